@@ -1,0 +1,1 @@
+"""Rounds, metrics, the launcher, the dashboard and the `orfnet` command."""

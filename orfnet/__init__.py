@@ -1,0 +1,1 @@
+"""Distributed online optimisation from one noisy value per round."""

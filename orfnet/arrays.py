@@ -1,0 +1,48 @@
+"""Array types, and the few array helpers that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+# Named numeric arrays. This is all that is ever checkpointed, so nothing needs pickle.
+State: TypeAlias = dict[str, Array]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Inner products along the last axis."""
+    product: Floats = np.einsum("...i,...i->...", a, b)
+    return product
+
+
+def norms(x: Floats) -> Floats:
+    """Euclidean lengths along the last axis, which is kept for broadcasting."""
+    return np.sqrt(dot(x, x))[..., None]
+
+
+def choose_rows(mask: Mask, chosen: State, others: State) -> State:
+    """Row by row, `chosen` where the mask holds and `others` elsewhere."""
+    return {
+        name: np.where(mask.reshape(-1, *[1] * (array.ndim - 1)), array, others[name])
+        for name, array in chosen.items()
+    }
+
+
+def running_total(carried: Array, terms: Array) -> Array:
+    """Cumulative sums along axis 0, with the same bits however the terms are cut into blocks."""
+    return np.cumsum(np.concatenate([carried[None], terms]), axis=0)[1:]
+
+
+def prefixed(prefix: str, state: State) -> State:
+    """The state under a prefix, so that several can share one dictionary."""
+    return {f"{prefix}.{name}": array for name, array in state.items()}
+
+
+def section(prefix: str, state: State) -> State:
+    """The inverse of `prefixed`."""
+    lead = f"{prefix}."
+    return {name[len(lead) :]: array for name, array in state.items() if name.startswith(lead)}

@@ -1,0 +1,1 @@
+"""Seeded faults, and the conditions they put on each round."""

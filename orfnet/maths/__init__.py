@@ -1,0 +1,1 @@
+"""The maths, as pure functions over arrays with one row per agent."""

@@ -1,0 +1,1 @@
+"""One module per `algorithm.estimator`, each with an `ESTIMATOR` class."""

@@ -1,0 +1,1 @@
+"""Methods: what an agent does in one round, apart from talking."""

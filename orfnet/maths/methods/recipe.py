@@ -1,0 +1,31 @@
+"""A method as plain data, which is how an agent is told what to run."""
+
+from collections.abc import Callable
+
+from pydantic import JsonValue
+
+from orfnet.maths.constraints import Constraint
+from orfnet.maths.estimators import Estimator, find_estimator
+from orfnet.maths.methods.base import Method
+from orfnet.maths.methods.textbook import Convex, Nonconvex
+from orfnet.maths.schedules import Schedule
+from orfnet.settings import Settings
+
+SELF_TUNING = "auto"
+
+UPDATES: dict[str, Callable[[Estimator, Schedule, Constraint, int], Method]] = {
+    "convex": Convex,
+    "nonconvex": Nonconvex,
+}
+
+
+class Recipe(Settings):
+    estimator: str
+    update: str = "convex"
+    options: dict[str, JsonValue] = {}
+    schedule: Schedule | None = None  # the self-tuning method has none
+
+    def build(self, constraint: Constraint, dimension: int) -> Method:
+        assert self.schedule is not None
+        estimator = find_estimator(self.estimator).model_validate(self.options)
+        return UPDATES[self.update](estimator, self.schedule, constraint, dimension)

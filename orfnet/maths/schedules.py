@@ -1,0 +1,18 @@
+"""How the step η and the smoothing radius δ change over a run."""
+
+from orfnet.settings import NonNegative, Positive, Settings
+
+
+class Schedule(Settings):
+    """η_t = step/(t + 1)^step_decay and δ_t = smoothing/(t + 1)^smoothing_decay."""
+
+    step: NonNegative
+    smoothing: Positive
+    step_decay: NonNegative = 0.0
+    smoothing_decay: NonNegative = 0.0
+
+    def step_at(self, t: int) -> float:
+        return float(self.step / (t + 1) ** self.step_decay)
+
+    def smoothing_at(self, t: int) -> float:
+        return float(self.smoothing / (t + 1) ** self.smoothing_decay)

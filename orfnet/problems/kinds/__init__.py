@@ -1,0 +1,1 @@
+"""One module per `problem.kind`, each with a `SETTINGS` class."""

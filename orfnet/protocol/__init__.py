@@ -1,0 +1,1 @@
+"""One round as a deterministic state machine. Engines add network, disk and clock."""
