@@ -1,0 +1,193 @@
+"""The path m_t of a synthetic problem's target. To add a drift, list a `Path` in `PATHS`.
+
+A path is a pure function of the seed and the round, so it has no state to save.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+
+from orfnet.arrays import Floats, dot, norms
+from orfnet.maths.randomness import Streams, agent_keys
+from orfnet.settings import Count, NonNegative, Positive, Settings
+
+_NUMBERS_PER_PAGE = 2048
+_MAX_ROUNDS_PER_PAGE = 256
+
+
+class DriftSettings(Settings):
+    drift: Literal["none", "decaying", "periodic", "random-walk", "switches"] = "periodic"
+    drift_size: NonNegative = 0.5  # the target stays this near its resting place
+    drift_period: Count = 2000
+    drift_decay: Positive = 2.0
+
+    @property
+    def still(self) -> bool:
+        return self.drift == "none" or self.drift_size == 0
+
+    @property
+    def reach(self) -> float:
+        """The farthest that the target gets from its resting place."""
+        return 0.0 if self.still else self.drift_size
+
+    @property
+    def steady(self) -> bool:
+        """Whether the length of the path grows like T."""
+        return not self.still and self.drift != "decaying"
+
+
+def draw(seeds: list[int], purpose: str, rows: int, width: int) -> Floats:
+    """(S, rows, width) normal numbers that are drawn once per run."""
+    keys = agent_keys(seeds, purpose, 1)
+    return Streams(keys, rows * width).at(0).reshape(len(seeds), rows, width).copy()
+
+
+def unit(vectors: Floats) -> Floats:
+    """The vectors at length 1. Zero stays zero."""
+    return vectors / np.maximum(norms(vectors), 1e-300)
+
+
+class Path(ABC):
+    """m_t = rest + displacement(t), computed a page of rounds at a time."""
+
+    def __init__(self, settings: DriftSettings, seeds: list[int], rest: Floats) -> None:
+        self.settings = settings
+        self.seeds = seeds
+        self.rest = rest
+        self.dimension = rest.shape[-1]
+        self.page_rounds = min(max(_NUMBERS_PER_PAGE // self.dimension, 1), _MAX_ROUNDS_PER_PAGE)
+        self._page = lru_cache(maxsize=4)(self._compute_page)
+
+    @abstractmethod
+    def displacement(self, first: int) -> Floats:
+        """m_t − rest for the page that begins with round `first`: (page_rounds, S, d)."""
+
+    def at(self, t: int) -> Floats:
+        """m_t, as an (S, d) view that must not be changed."""
+        index, offset = divmod(t, self.page_rounds)
+        target: Floats = self._page(index)[offset]
+        return target
+
+    def between(self, start: int, stop: int) -> Floats:
+        """m_t for start ≤ t < stop: (B, S, d)."""
+        return np.concatenate(list(self._pieces(start, stop)))
+
+    def visits(self, stop: int) -> Iterator[tuple[Floats, Floats]]:
+        """Where the target was before round `stop`, as (K,) counts and (K, S, d) places."""
+        for places in self._pieces(0, stop):
+            yield np.ones(len(places)), places
+
+    def _pieces(self, start: int, stop: int) -> Iterator[Floats]:
+        size = self.page_rounds
+        for first in range(start - start % size, stop, size):
+            yield self._page(first // size)[max(start - first, 0) : stop - first]
+
+    def _compute_page(self, index: int) -> Floats:
+        return self.rest + self.displacement(index * self.page_rounds)
+
+    def _streams(self, purpose: str, width: int) -> Streams:
+        return Streams(agent_keys(self.seeds, purpose, 1), width)
+
+
+class Still(Path):
+    def displacement(self, first: int) -> Floats:
+        return np.zeros((self.page_rounds, *self.rest.shape))
+
+
+class Circling(Path):
+    """One lap of a circle in a random plane every period. With d = 1, a cosine."""
+
+    @cached_property
+    def _axes(self) -> tuple[Floats, Floats]:
+        first, second = unit(draw(self.seeds, "drift plane", 2, self.dimension)).swapaxes(0, 1)
+        return first, unit(second - dot(first, second)[:, None] * first)
+
+    def _circle(self, rounds: Floats) -> Floats:
+        period = self.settings.drift_period
+        angle = (2 * np.pi / period * (rounds % period))[:, None, None]
+        first, second = self._axes
+        size = self.settings.drift_size
+        points: Floats = size * np.cos(angle) * first + size * np.sin(angle) * second
+        return points
+
+
+class Periodic(Circling):
+    def displacement(self, first: int) -> Floats:
+        return self._circle(first + np.arange(self.page_rounds, dtype=float))
+
+    def visits(self, stop: int) -> Iterator[tuple[Floats, Floats]]:
+        laps, remainder = divmod(stop, self.settings.drift_period)
+        for counts, places in super().visits(self.settings.drift_period if laps else 0):
+            yield laps * counts, places
+        yield from super().visits(remainder)
+
+
+class Decaying(Circling):
+    """The circle's radius shrinks by (1 + t/period)^−decay."""
+
+    def displacement(self, first: int) -> Floats:
+        rounds = first + np.arange(self.page_rounds, dtype=float)
+        fade = (1 + rounds / self.settings.drift_period) ** -self.settings.drift_decay
+        return fade[:, None, None] * self._circle(rounds)
+
+
+class Switches(Path):
+    """A jump to a new random point of the sphere every period."""
+
+    @cached_property
+    def _places(self) -> Streams:
+        return self._streams("drift switches", self.dimension)
+
+    def displacement(self, first: int) -> Floats:
+        eras = (first + np.arange(self.page_rounds)) // self.settings.drift_period
+        places = np.stack([self._places.at(era) for era in range(eras[0], eras[-1] + 1)])
+        return self.settings.drift_size * unit(places)[eras - eras[0]]
+
+
+class RandomWalk(Path):
+    """Gaussian steps that cover `size` in one period, reflected in the cube of half-diagonal size.
+
+    Page boundaries come from Lévy's midpoint construction and each page is a bridge between two
+    of them, so a late round needs no walk through the earlier ones.
+    """
+
+    def __init__(self, settings: DriftSettings, seeds: list[int], rest: Floats) -> None:
+        super().__init__(settings, seeds, rest)
+        self._steps = self._streams("drift steps", self.page_rounds * self.dimension)
+        self._surprises = self._streams("drift boundaries", self.dimension)
+        self._boundary = lru_cache(maxsize=32)(self._compute_boundary)
+
+    def displacement(self, first: int) -> Floats:
+        size, index = self.page_rounds, first // self.page_rounds
+        steps = self._steps.at(index).reshape(-1, size, self.dimension).swapaxes(0, 1)
+        free = np.cumsum(steps, axis=0)
+        begin, end = self._boundary(index), self._boundary(index + 1)
+        share = np.arange(1, size + 1)[:, None, None] / size
+        walk = (begin + free + share * (end - begin - free[-1])) / self.settings.drift_period**0.5
+        reflected: Floats = np.abs((walk - 1) % 4 - 2) - 1
+        return np.ascontiguousarray(self.settings.drift_size / self.dimension**0.5 * reflected)
+
+    def _compute_boundary(self, index: int) -> Floats:
+        """The sum of all unit steps before page `index`."""
+        if index == 0:
+            return np.zeros_like(self.rest)
+        gap = index & -index
+        if gap == index:
+            mean, variance = self._boundary(index // 2), float(index - index // 2)
+        else:
+            mean = (self._boundary(index - gap) + self._boundary(index + gap)) / 2
+            variance = gap / 2
+        position: Floats = mean + np.sqrt(variance * self.page_rounds) * self._surprises.at(index)
+        return position
+
+
+PATHS: dict[str, type[Path]] = {
+    "none": Still,
+    "decaying": Decaying,
+    "periodic": Periodic,
+    "random-walk": RandomWalk,
+    "switches": Switches,
+}
