@@ -6,21 +6,26 @@ A path is a pure function of the seed and the round, so it has no state to save.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from orfnet.arrays import Floats, dot, norms
+from orfnet.maths.constraints import Constraint
 from orfnet.maths.randomness import Streams, agent_keys
-from orfnet.settings import Count, NonNegative, Positive, Settings
+from orfnet.settings import Count, Positive, Settings
+
+Drift = Literal["none", "decaying", "periodic", "random-walk", "switches"]
+Length = Annotated[float, Field(ge=0, le=1e12)]
 
 _NUMBERS_PER_PAGE = 2048
 _MAX_ROUNDS_PER_PAGE = 256
 
 
 class DriftSettings(Settings):
-    drift: Literal["none", "decaying", "periodic", "random-walk", "switches"] = "periodic"
-    drift_size: NonNegative = 0.5  # the target stays this near its resting place
+    drift: Drift = "periodic"
+    drift_size: Length = 0.5  # the target stays this near its resting place
     drift_period: Count = 2000
     drift_decay: Positive = 2.0
 
@@ -51,14 +56,17 @@ def unit(vectors: Floats) -> Floats:
 
 
 class Path(ABC):
-    """m_t = rest + displacement(t), computed a page of rounds at a time."""
+    """m_t = rest + displacement(t), projected onto `within`. Computed a page at a time."""
 
-    def __init__(self, settings: DriftSettings, seeds: list[int], rest: Floats) -> None:
+    def __init__(
+        self, settings: DriftSettings, seeds: list[int], rest: Floats, within: Constraint | None
+    ) -> None:
         self.settings = settings
         self.seeds = seeds
         self.rest = rest
         self.dimension = rest.shape[-1]
         self.page_rounds = min(max(_NUMBERS_PER_PAGE // self.dimension, 1), _MAX_ROUNDS_PER_PAGE)
+        self._within = within
         self._page = lru_cache(maxsize=4)(self._compute_page)
 
     @abstractmethod
@@ -71,14 +79,21 @@ class Path(ABC):
         target: Floats = self._page(index)[offset]
         return target
 
-    def between(self, start: int, stop: int) -> Floats:
-        """m_t for start ≤ t < stop: (B, S, d)."""
-        return np.concatenate(list(self._pieces(start, stop)))
+    def block(self, start: int, rounds: int) -> tuple[Floats, Floats]:
+        """m_{t−1} and m_t for a block of rounds, each (B, S, d). Round 0 follows itself."""
+        before = self.at(max(start - 1, 0))[None]
+        places = np.concatenate([before, *self._pieces(start, start + rounds)])
+        return places[:-1], places[1:]
 
-    def visits(self, stop: int) -> Iterator[tuple[Floats, Floats]]:
-        """Where the target was before round `stop`, as (K,) counts and (K, S, d) places."""
-        for places in self._pieces(0, stop):
-            yield np.ones(len(places)), places
+    def visits(self, stop: int) -> tuple[range, Floats]:
+        """Rounds that show every place of the target before `stop`, and how often each recurs."""
+        return range(stop), np.broadcast_to(1.0, stop)
+
+    def places(self, rounds: range) -> Floats:
+        """m_t for some rounds: (len(rounds), S, d)."""
+        if rounds.step > 1:
+            return np.stack([self.at(t).copy() for t in rounds])
+        return np.concatenate(list(self._pieces(rounds.start, rounds.stop)))
 
     def _pieces(self, start: int, stop: int) -> Iterator[Floats]:
         size = self.page_rounds
@@ -86,7 +101,8 @@ class Path(ABC):
             yield self._page(first // size)[max(start - first, 0) : stop - first]
 
     def _compute_page(self, index: int) -> Floats:
-        return self.rest + self.displacement(index * self.page_rounds)
+        page = self.rest + self.displacement(index * self.page_rounds)
+        return page if self._within is None else self._within.project(page)
 
     def _streams(self, purpose: str, width: int) -> Streams:
         return Streams(agent_keys(self.seeds, purpose, 1), width)
@@ -118,11 +134,10 @@ class Periodic(Circling):
     def displacement(self, first: int) -> Floats:
         return self._circle(first + np.arange(self.page_rounds, dtype=float))
 
-    def visits(self, stop: int) -> Iterator[tuple[Floats, Floats]]:
-        laps, remainder = divmod(stop, self.settings.drift_period)
-        for counts, places in super().visits(self.settings.drift_period if laps else 0):
-            yield laps * counts, places
-        yield from super().visits(remainder)
+    def visits(self, stop: int) -> tuple[range, Floats]:
+        period = self.settings.drift_period
+        lap = range(min(period, stop))
+        return lap, np.ceil((stop - np.arange(len(lap), dtype=float)) / period)
 
 
 class Decaying(Circling):
@@ -146,6 +161,10 @@ class Switches(Path):
         places = np.stack([self._places.at(era) for era in range(eras[0], eras[-1] + 1)])
         return self.settings.drift_size * unit(places)[eras - eras[0]]
 
+    def visits(self, stop: int) -> tuple[range, Floats]:
+        period = self.settings.drift_period
+        return range(0, stop, period), np.minimum(stop - np.arange(0.0, stop, period), period)
+
 
 class RandomWalk(Path):
     """Gaussian steps that cover `size` in one period, reflected in the cube of half-diagonal size.
@@ -154,8 +173,10 @@ class RandomWalk(Path):
     of them, so a late round needs no walk through the earlier ones.
     """
 
-    def __init__(self, settings: DriftSettings, seeds: list[int], rest: Floats) -> None:
-        super().__init__(settings, seeds, rest)
+    def __init__(
+        self, settings: DriftSettings, seeds: list[int], rest: Floats, within: Constraint | None
+    ) -> None:
+        super().__init__(settings, seeds, rest, within)
         self._steps = self._streams("drift steps", self.page_rounds * self.dimension)
         self._surprises = self._streams("drift boundaries", self.dimension)
         self._boundary = lru_cache(maxsize=32)(self._compute_boundary)
@@ -168,7 +189,8 @@ class RandomWalk(Path):
         share = np.arange(1, size + 1)[:, None, None] / size
         walk = (begin + free + share * (end - begin - free[-1])) / self.settings.drift_period**0.5
         reflected: Floats = np.abs((walk - 1) % 4 - 2) - 1
-        return np.ascontiguousarray(self.settings.drift_size / self.dimension**0.5 * reflected)
+        half_side: float = self.settings.drift_size / self.dimension**0.5
+        return np.ascontiguousarray(half_side * reflected)
 
     def _compute_boundary(self, index: int) -> Floats:
         """The sum of all unit steps before page `index`."""

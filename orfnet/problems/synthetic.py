@@ -1,20 +1,19 @@
 """What the synthetic problems share: a drifting target, and agents that differ around it."""
 
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from orfnet.arrays import Floats, norms
+from orfnet.arrays import Floats, State, dot, norms, running_total
 from orfnet.maths.constraints import Box, Constraint
 from orfnet.problems.base import Context, ProblemSettings
-from orfnet.problems.drift import PATHS, DriftSettings, Path, draw, unit
-
-Length = Annotated[float, Field(ge=0, le=1e12)]
+from orfnet.problems.drift import PATHS, DriftSettings, Length, Path, draw, unit
 
 
 class SyntheticSettings(DriftSettings, ProblemSettings):
     has_gradient: ClassVar[bool] = True
+    # The target is projected onto X, so that it is the minimiser of F_t whatever the shape.
+    confined: ClassVar[bool] = False
 
     distance: Length = 2.0  # from the centre of X to the target's resting place
     heterogeneity: Length = 0.5
@@ -30,7 +29,8 @@ class SyntheticSettings(DriftSettings, ProblemSettings):
     def path(self, context: Context) -> Path:
         heading = unit(draw(context.seeds, "target", 1, self.dimension))[:, 0]
         rest = context.constraint.centre(self.dimension) + self.distance * heading
-        return PATHS[self.drift](self, context.seeds, rest)
+        within = context.constraint if self.confined else None
+        return PATHS[self.drift](self, context.seeds, rest, within)
 
     def weights(self, context: Context) -> Floats:
         """aᵢ, (S, N): their mean is 1, and none is above `largest_weight`."""
@@ -41,6 +41,31 @@ class SyntheticSettings(DriftSettings, ProblemSettings):
         """bᵢ, (S, N, d): they sum to 0, and the longest has length `heterogeneity`."""
         spread = draw(context.seeds, "agent tilts", context.agents, self.dimension)
         return _balanced(spread, self.heterogeneity)
+
+
+class History:
+    """The running mean and scatter of the targets. Σ_s ‖x − m_s‖² = scatter + count·‖x − mean‖²."""
+
+    def __init__(self, origin: Floats) -> None:
+        self._origin = origin  # near the targets, so that the scatter is not lost to rounding
+        self._sum = np.zeros_like(origin)
+        self._squares = np.zeros(len(origin))
+
+    def extend(self, start: int, targets: Floats) -> tuple[Floats, Floats, Floats]:
+        """Take in a block. For each round: (B, 1) counts, (B, S, d) means and (B, S) scatter."""
+        moves = targets - self._origin
+        sums = running_total(self._sum, moves)
+        squares = running_total(self._squares, dot(moves, moves))
+        self._sum, self._squares = sums[-1].copy(), squares[-1].copy()
+        counts = np.arange(start + 1.0, start + len(targets) + 1)[:, None]
+        means = sums / counts[..., None]
+        return counts, self._origin + means, squares - dot(sums, means)
+
+    def snapshot(self) -> State:
+        return {"sum": self._sum, "squares": self._squares}
+
+    def restore(self, state: State) -> None:
+        self._sum, self._squares = state["sum"], state["squares"]
 
 
 def _balanced(vectors: Floats, longest: float) -> Floats:
@@ -55,8 +80,3 @@ def circumradius(constraint: Constraint, dimension: int) -> float:
     if isinstance(constraint, Box):
         return float(np.linalg.norm(constraint.bounds[1] - constraint.centre(dimension)))
     return float(constraint.support(np.eye(1, dimension))[0])  # the others are widest on an axis
-
-
-def largest_magnitude(constraint: Constraint, slope: Floats, level: Floats) -> Floats:
-    """max over x in X of |⟨slope, x⟩ + level|."""
-    return np.maximum(constraint.support(slope) + level, constraint.support(-slope) - level)
