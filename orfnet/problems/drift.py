@@ -5,7 +5,7 @@ A path is a pure function of the seed and the round, so it has no state to save.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ Length = Annotated[float, Field(ge=0, le=1e12)]
 
 _NUMBERS_PER_PAGE = 2048
 _MAX_ROUNDS_PER_PAGE = 256
+_PAGES_KEPT = 8  # scoring follows a little behind evaluation
 
 
 class DriftSettings(Settings):
@@ -67,7 +68,7 @@ class Path(ABC):
         self.dimension = rest.shape[-1]
         self.page_rounds = min(max(_NUMBERS_PER_PAGE // self.dimension, 1), _MAX_ROUNDS_PER_PAGE)
         self._within = within
-        self._page = lru_cache(maxsize=4)(self._compute_page)
+        self._pages: dict[int, Floats] = {}
 
     @abstractmethod
     def displacement(self, first: int) -> Floats:
@@ -85,9 +86,13 @@ class Path(ABC):
         places = np.concatenate([before, *self._pieces(start, start + rounds)])
         return places[:-1], places[1:]
 
-    def visits(self, stop: int) -> tuple[range, Floats]:
-        """Rounds that show every place of the target before `stop`, and how often each recurs."""
-        return range(stop), np.broadcast_to(1.0, stop)
+    def first_visits(self, stop: int) -> range:
+        """Rounds that show every place of the target before round `stop`."""
+        return range(stop)
+
+    def stays(self, stop: int) -> Floats:
+        """How many rounds before `stop` the target spent at each of those places."""
+        return np.ones(stop)
 
     def places(self, rounds: range) -> Floats:
         """m_t for some rounds: (len(rounds), S, d)."""
@@ -100,9 +105,12 @@ class Path(ABC):
         for first in range(start - start % size, stop, size):
             yield self._page(first // size)[max(start - first, 0) : stop - first]
 
-    def _compute_page(self, index: int) -> Floats:
-        page = self.rest + self.displacement(index * self.page_rounds)
-        return page if self._within is None else self._within.project(page)
+    def _page(self, index: int) -> Floats:
+        if index not in self._pages:
+            _keep_latest(self._pages, _PAGES_KEPT)
+            page = self.rest + self.displacement(index * self.page_rounds)
+            self._pages[index] = page if self._within is None else self._within.project(page)
+        return self._pages[index]
 
     def _streams(self, purpose: str, width: int) -> Streams:
         return Streams(agent_keys(self.seeds, purpose, 1), width)
@@ -134,10 +142,13 @@ class Periodic(Circling):
     def displacement(self, first: int) -> Floats:
         return self._circle(first + np.arange(self.page_rounds, dtype=float))
 
-    def visits(self, stop: int) -> tuple[range, Floats]:
-        period = self.settings.drift_period
-        lap = range(min(period, stop))
-        return lap, np.ceil((stop - np.arange(len(lap), dtype=float)) / period)
+    def first_visits(self, stop: int) -> range:
+        return range(min(self.settings.drift_period, stop))
+
+    def stays(self, stop: int) -> Floats:
+        rounds_left = stop - np.array(self.first_visits(stop), dtype=float)
+        laps: Floats = np.ceil(rounds_left / self.settings.drift_period)
+        return laps
 
 
 class Decaying(Circling):
@@ -159,11 +170,14 @@ class Switches(Path):
     def displacement(self, first: int) -> Floats:
         eras = (first + np.arange(self.page_rounds)) // self.settings.drift_period
         places = np.stack([self._places.at(era) for era in range(eras[0], eras[-1] + 1)])
-        return self.settings.drift_size * unit(places)[eras - eras[0]]
+        headings: Floats = unit(places)[eras - eras[0]]
+        return self.settings.drift_size * headings
 
-    def visits(self, stop: int) -> tuple[range, Floats]:
-        period = self.settings.drift_period
-        return range(0, stop, period), np.minimum(stop - np.arange(0.0, stop, period), period)
+    def first_visits(self, stop: int) -> range:
+        return range(0, stop, self.settings.drift_period)
+
+    def stays(self, stop: int) -> Floats:
+        return np.diff(np.array([*self.first_visits(stop), stop], dtype=float))
 
 
 class RandomWalk(Path):
@@ -179,12 +193,13 @@ class RandomWalk(Path):
         super().__init__(settings, seeds, rest, within)
         self._steps = self._streams("drift steps", self.page_rounds * self.dimension)
         self._surprises = self._streams("drift boundaries", self.dimension)
-        self._boundary = lru_cache(maxsize=32)(self._compute_boundary)
+        self._boundaries: dict[int, Floats] = {}
 
     def displacement(self, first: int) -> Floats:
         size, index = self.page_rounds, first // self.page_rounds
         steps = self._steps.at(index).reshape(-1, size, self.dimension).swapaxes(0, 1)
         free = np.cumsum(steps, axis=0)
+        _keep_latest(self._boundaries, _PAGES_KEPT)
         begin, end = self._boundary(index), self._boundary(index + 1)
         share = np.arange(1, size + 1)[:, None, None] / size
         walk = (begin + free + share * (end - begin - free[-1])) / self.settings.drift_period**0.5
@@ -192,8 +207,13 @@ class RandomWalk(Path):
         half_side: float = self.settings.drift_size / self.dimension**0.5
         return np.ascontiguousarray(half_side * reflected)
 
-    def _compute_boundary(self, index: int) -> Floats:
+    def _boundary(self, index: int) -> Floats:
         """The sum of all unit steps before page `index`."""
+        if index not in self._boundaries:
+            self._boundaries[index] = self._draw_boundary(index)
+        return self._boundaries[index]
+
+    def _draw_boundary(self, index: int) -> Floats:
         if index == 0:
             return np.zeros_like(self.rest)
         gap = index & -index
@@ -204,6 +224,11 @@ class RandomWalk(Path):
             variance = gap / 2
         position: Floats = mean + np.sqrt(variance * self.page_rounds) * self._surprises.at(index)
         return position
+
+
+def _keep_latest(cache: dict[int, Floats], count: int) -> None:
+    for key in list(cache)[:-count]:
+        del cache[key]
 
 
 PATHS: dict[str, type[Path]] = {

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,8 @@ from orfnet.problems.synthetic import SyntheticSettings
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_RANGES_KEPT = 1024
 
 
 class ReactiveSettings(SyntheticSettings):
@@ -64,7 +65,7 @@ class Reactive(Problem):
         self._offsets = -settings.tilts(context) / self._weights[..., None]
         self._quadratics = Quadratics(self._weights, self._path.rest, context.constraint)
         self._averaging = _averaging_matrix(context)
-        self._averaging_rows = lru_cache(maxsize=1024)(self._select_rows)
+        self._averaging_by_range: dict[range, csr_array] = {}
         self._open: list[_Round] = []
         self._first_open = 0
         # As of the last scored round. An agent that has not played counts as at X's centre.
@@ -125,16 +126,19 @@ class Reactive(Problem):
         """A play that arrives later must not change a function that has been evaluated."""
         plays = self._round(t - 1).plays if t > self._first_open else self._plays
         seeds, _, dimension = plays.shape
-        averaging = self._averaging_rows(*agents.indices(self._agents))
+        averaging = self._averaging_rows(range(self._agents)[agents])
         crowd = (averaging @ plays.reshape(-1, dimension)).reshape(seeds, -1, dimension)
         shifts = self._settings.shift(crowd - self._path.at(t)[:, None] - self._offsets[:, agents])
         np.copyto(current.shifts[:, agents], shifts, where=~current.fixed[agents, None])
         current.fixed[agents] = True
 
-    def _select_rows(self, *agents: int) -> "csr_array":
-        firsts = np.arange(0, self._averaging.shape[0], self._agents)
-        rows: csr_array = self._averaging[np.add.outer(firsts, np.array(range(*agents))).ravel()]
-        return rows
+    def _averaging_rows(self, agents: range) -> "csr_array":
+        if agents not in self._averaging_by_range:
+            if len(self._averaging_by_range) == _RANGES_KEPT:
+                self._averaging_by_range.clear()
+            firsts = np.arange(0, self._averaging.shape[0], self._agents)
+            self._averaging_by_range[agents] = self._averaging[np.add.outer(firsts, agents).ravel()]
+        return self._averaging_by_range[agents]
 
 
 def _averaging_matrix(context: Context) -> "csr_array":

@@ -31,7 +31,7 @@ def test_a_path_stays_within_its_size_and_can_be_entered_anywhere(drift, dimensi
 @pytest.mark.parametrize("stop", [30, 100, 530])
 def test_visits_cover_every_round_once(drift, stop):
     walked = path(drift)
-    rounds, counts = walked.visits(stop)
+    rounds, counts = walked.first_visits(stop), walked.stays(stop)
     total = np.tensordot(counts, walked.places(rounds), axes=1)
     assert_allclose(total, walked.block(0, stop)[1].sum(axis=0), atol=1e-9)
     assert counts.sum() == stop

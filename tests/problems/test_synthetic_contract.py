@@ -129,10 +129,9 @@ def test_memory_stays_flat(kind):
             score(problem, iterates, queries, start)
         return tracemalloc.get_traced_memory()[0]
 
-    advance([0])
     tracemalloc.start()
     try:
-        before, after = advance(range(512, 2048, 512)), advance(range(2048, 4096, 512))
+        before, after = advance(range(0, 2560, 512)), advance(range(2560, 4608, 512))
     finally:
         tracemalloc.stop()
     assert after - before < 30_000  # one number per round and coordinate would be 49,000

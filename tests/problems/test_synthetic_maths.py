@@ -150,6 +150,22 @@ def test_the_radial_quadrature_is_as_accurate_as_documented(kind, tolerance, dim
         assert abs(smoothed[0, 0] - truth) < tolerance
 
 
+@pytest.mark.parametrize("dimension", [1, 10, 150, 151, 10_000])
+def test_the_ripples_smoothing_is_as_accurate_as_documented(dimension):
+    problem = build(settings_for("ripples", dimension=dimension))
+    z = np.full((1, dimension), 0.1 / dimension**0.5)
+    reach = min(1, 10 / dimension**0.5)
+
+    def density(v):
+        return (1 - v * v) ** ((dimension - 1) / 2)
+
+    for smoothing in (0.01, 0.3, 0.6, 1.0, 5.0):
+        angle = np.pi * dimension**0.5 * smoothing
+        truth = quad(density, 0, reach, weight="cos", wvar=angle)[0] / quad(density, 0, reach)[0]
+        slope, smoothed = problem.slopes(z, np.array(smoothing))
+        assert_allclose((smoothed - z) / (slope - z), truth, atol=2e-4)
+
+
 @every_kind
 @every_set
 def test_variation_and_the_lipschitz_constant_bound_what_is_seen(kind, constraint):

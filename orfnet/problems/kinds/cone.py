@@ -45,32 +45,33 @@ class Cone(Radial):
         """No running sum gives a median, so the target's path is computed again."""
         value, error = np.full((2, *targets.shape[:2]), np.nan)
         for row in self.milestones(start, len(targets)).tolist():
-            rounds, visits = self.path.visits(start + row + 1)
+            rounds = self.path.first_visits(start + row + 1)
             if len(rounds) * self.path.dimension > _MAX_HISTORY:
                 break
+            stays = self.path.stays(start + row + 1)
             for column, seed in enumerate(self.context.seeds):
                 places = self.settings.path(replace(self.context, seeds=[seed])).places(rounds)
-                found = _least_total_distance(places[:, 0], visits, self.context.constraint)
+                found = _least_total_distance(places[:, 0], stays, self.context.constraint)
                 value[row, column], error[row, column] = found
         return Minimum(value, error)
 
 
 def _least_total_distance(
-    places: Floats, visits: Floats, constraint: Constraint
+    places: Floats, stays: Floats, constraint: Constraint
 ) -> tuple[float, float]:
-    """min over X of Σ visits·‖x − place‖, and a bound on its error.
+    """min over X of Σ stays·‖x − place‖, and a bound on its error.
 
     Weiszfeld's iteration minimises an isotropic quadratic that lies above the total, so projecting
     each step solves the constrained problem. A plane that lies below the total bounds the error.
     """
-    count = visits.sum()
-    x = constraint.project(np.average(places, axis=0, weights=visits))
+    count = stays.sum()
+    x = constraint.project(np.average(places, axis=0, weights=stays))
     lower = 0.0
     for _ in range(min(_MAX_WORK // places.size, _MAX_PASSES)):
         z = x - places
         r = np.sqrt(dot(z, z))
-        total = float(dot(visits, r))
-        pull = visits / np.maximum(r, _TOLERANCE * total / count + 1e-150)
+        total = float(dot(stays, r))
+        pull = stays / np.maximum(r, _TOLERANCE * total / count + 1e-150)
         gradient = np.einsum("k,kd->d", pull, z)
         # By the triangle inequality, the minimiser is within twice the mean distance of x.
         nearby = np.linalg.norm(gradient) * 2 * total / count
