@@ -1,0 +1,152 @@
+"""Which columns tell the time or count the rows, and which way the rows run."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from orfnet import limits
+from orfnet.arrays import Floats
+from orfnet.errors import InputError
+from orfnet.inputs.cells import SPELLINGS, Kind, quoted, read_numeral
+from orfnet.inputs.dates import COMPACT, day_counts, times_of_day
+from orfnet.inputs.layout import Column
+from orfnet.inputs.numbers import place
+
+TIME_WORD = re.compile(
+    r"date|time|(date)?timestamp|datetime|epoch|unix(time)?|year|quarter|month|week|(week)?day"
+    r"|hour|minute|second|period|step|timestep|yr|hr|doy|dow|dayof(week|year|month)|yyyymm(dd)?"
+    r"|datum|zeit|zeitstempel|uhrzeit|jahr|monat|stunde|fecha|hora|año|heure|jour|mois|année"
+    r"|дата|время|日期|时间|日付"
+)
+QUALIFIER = re.compile(r"utc|gmt|cet|local|of|the|ending|beginning|start|end|stamp|number|m?s")
+# These also name real series: T is a temperature, ID is Idaho and NO is Norway.
+COUNTER_WORD = re.compile(r"|[tinx]|ts|id|idx|index|row|no|nr|obs|round|sample|unnamed|column")
+WORD = re.compile(r"[^\W\d_]+")
+# Spreadsheet days from 1954 to 2064, and Unix time from 1973 to 2065 in s, ms, µs and ns.
+CLOCK_RANGES = [(2e4, 6e4), *((1e8 * 1000**k, 3e9 * 1000**k) for k in range(4))]
+CLOCK_CHANGE = 1.001 / 24  # days that local time may step back
+FEWEST_TO_JUDGE, MOST_TO_JUDGE = 6, 2_000  # rows
+SETTLE = "set problem.order to 'oldest-first' or 'newest-first'"
+
+
+def tells_time(column: Column, leftmost: bool) -> bool:
+    """Whether a column is a date or a counter, by its cells, its name or how it moves."""
+    words = _words(column.name)
+    timely = [word for word in words if TIME_WORD.fullmatch(word)]
+    named = timely and all(word in timely or QUALIFIER.fullmatch(word) for word in words)
+    if named or column.kind is Kind.DATE:
+        return True
+    values = _sampled_numbers(column)
+    if _has_one_step(values):
+        return True
+    if not never_turns(column):
+        return False
+    hinted = timely or all(COUNTER_WORD.fullmatch(word) for word in words)
+    in_range = any(low <= values.min() and values.max() <= high for low, high in CLOCK_RANGES)
+    return bool(hinted or (leftmost and in_range) or _is_compact(column))
+
+
+def never_turns(column: Column) -> bool:
+    """Whether a column's numbers only rise, or only fall."""
+    values = _sampled_numbers(column)
+    return len(values) >= FEWEST_TO_JUDGE and bool(np.ptp(values)) and _is_monotonic(values)
+
+
+def runs_backwards(clocks: list[Column], notes: list[str]) -> bool:
+    """Whether the newest row comes first. A full date outranks any other clock."""
+    filled = [_without_gaps(column) for column in clocks]
+    for column in filled:
+        dated = column.kind is not Kind.NUMBER or _is_compact(column)
+        readings = day_counts(column.cells) if dated else []
+        if any(np.ptp(days) for days in readings):
+            return _dates_run_backwards(column, readings)
+    counts = [values for column in filled if len(set(values := _as_numbers(column))) > 1]
+    if counts:
+        steps = np.diff(max(counts, key=_authority))
+        return bool(np.sum(steps < 0) > np.sum(steps > 0))
+    if clocks:
+        notes.append(
+            f"the dates in column {quoted(clocks[0].name)} give no order, so the first row is "
+            "taken as the oldest. If it is not, set problem.order = 'newest-first'."
+        )
+    return False
+
+
+def _words(name: str) -> list[str]:
+    return WORD.findall(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def _sampled_numbers(column: Column) -> Floats:
+    return _numbers(column.cells[:MOST_TO_JUDGE] if column.kind is Kind.NUMBER else [])
+
+
+def _numbers(cells: list[str]) -> Floats:
+    """With whichever decimal mark fits more cells, which is enough to see how they move."""
+    with suppress(ValueError):
+        if np.abs(plain := np.array(cells, dtype=float)).max() <= limits.MAGNITUDE:
+            return plain
+    readings = [read_numeral(cell).readings for cell in cells]
+    by_mark = ([found[mark] for found in readings if mark in found] for mark in SPELLINGS)
+    return np.clip(max(by_mark, key=len), -limits.MAGNITUDE, limits.MAGNITUDE)
+
+
+def _is_monotonic(values: Floats) -> bool:
+    steps = np.diff(values)
+    return not (np.any(steps > 0) and np.any(steps < 0))
+
+
+def _has_one_step(values: Floats) -> bool:
+    """True of an index, an hour of the day, and working days with their weekends."""
+    if len(values) < FEWEST_TO_JUDGE:
+        return False
+    steps = np.diff(values)
+    usual = np.median(steps)
+    return bool(usual and np.mean(np.abs(steps - usual) <= 0.005 * abs(usual)) >= 0.75)
+
+
+def _is_compact(column: Column) -> bool:
+    """Like 20190702."""
+    cells = [cell for cell in column.cells if cell]
+    return all(COMPACT.match(cell) for cell in cells) and bool(day_counts(cells))
+
+
+def _without_gaps(column: Column) -> Column:
+    kept = [index for index, cell in enumerate(column.cells) if any(map(str.isdecimal, cell))]
+    return column._replace(
+        cells=[column.cells[index] for index in kept], lines=[column.lines[index] for index in kept]
+    )
+
+
+def _as_numbers(column: Column) -> Floats:
+    return _numbers(column.cells) if column.kind is Kind.NUMBER else times_of_day(column.cells)
+
+
+def _authority(values: Floats) -> tuple[bool, bool]:
+    """A row number says least, since programs number the rows in whatever order they have."""
+    numbers_rows = values.min() <= 1 and np.all(np.abs(np.diff(values)) == 1)
+    return not numbers_rows, _is_monotonic(values)
+
+
+def _dates_run_backwards(column: Column, readings: list[Floats]) -> bool:
+    steps = [np.diff(days) for days in readings]
+    trials = [(back, -step if back else step) for step in steps for back in (False, True)]
+    faults = [(back, np.flatnonzero(_out_of_order(step))) for back, step in trials]
+    directions = {back for back, rows in faults if not rows.size}
+    if len(directions) == 1:
+        return directions.pop()
+    if directions:
+        raise InputError(
+            f"the dates in column {quoted(column.name)} could run either way, so {SETTLE}."
+        )
+    first = int(min((rows for _, rows in faults), key=len)[0]) + 1
+    raise InputError(
+        f"{place(column, first)} is out of order after {quoted(column.cells[first - 1])}. Sort "
+        f"the rows by time, with one column for each series. To keep their order, {SETTLE}."
+    )
+
+
+def _out_of_order(steps: Floats) -> Floats:
+    """Steps back in time, but for the rare hour that repeats when summer time ends."""
+    rare = np.sum(steps < 0) <= 0.1 * np.sum(steps > 0)
+    return np.minimum(steps + CLOCK_CHANGE * rare, 0.0)

@@ -1,0 +1,1 @@
+"""The `forecast` problem: linear prediction of series, and its comparators."""

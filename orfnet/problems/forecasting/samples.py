@@ -1,0 +1,53 @@
+"""From a table of series to each round's inputs and targets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orfnet.arrays import Floats
+from orfnet.errors import InputError
+from orfnet.inputs.cells import quoted
+from orfnet.inputs.table import Table
+
+# Changes this small beside the values themselves are rounding errors.
+ROUNDING = 1e-14
+LARGEST_CHANGE = 1e30  # in standard deviations; the comparators take fourth powers
+
+
+@dataclass(frozen=True)
+class Samples:
+    changes: Floats  # (steps, N), in standard deviations over the warm-up
+    lags: list[int]
+    first: int  # the change that round 0 predicts
+
+    @classmethod
+    def of(cls, table: Table, lags: list[int], warmup: int) -> "Samples":
+        first = max(warmup, *lags)
+        if len(table.values) < first + 2:
+            raise InputError(
+                f"problem.file has {len(table.values):,} rows of data, but a warm-up of "
+                f"{warmup:,} with lags up to {max(lags):,} needs at least {first + 2:,}. Lower "
+                "problem.warmup or problem.lags."
+            )
+        changes = np.diff(table.values, axis=0)
+        spread = changes[:warmup].std(axis=0)
+        least = np.maximum(
+            ROUNDING * np.abs(table.values[: warmup + 1]).max(axis=0),
+            np.abs(changes).max(axis=0) / LARGEST_CHANGE,
+        )
+        for flat in np.flatnonzero(spread <= least)[:1]:
+            raise InputError(
+                f"problem.file: column {quoted(table.names[flat])} is constant, or changes at a "
+                f"constant rate, over the first {warmup + 1:,} rows, so it cannot be scaled. Raise "
+                "problem.warmup, or name the other series in problem.columns."
+            )
+        return cls(changes / spread, lags, first)
+
+    @property
+    def rounds(self) -> int:
+        return len(self.changes) - self.first
+
+    def rows(self, start: int, stop: int) -> Floats:
+        """(rounds, N, d + 1): each agent's lagged changes, and last the change to predict."""
+        steps = self.first + np.arange(start, min(stop, self.rounds))
+        return np.ascontiguousarray(self.changes[steps[:, None] - np.array([*self.lags, 0])].mT)
