@@ -1,1 +1,58 @@
 """Distributed online optimisation from one noisy value per round."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from orfnet.errors import InputError, OrfnetError, RunError
+    from orfnet.maths.estimators import Estimator, Observation
+    from orfnet.optimizer import Optimizer
+    from orfnet.records.reading import load_run
+    from orfnet.records.run import Run
+    from orfnet.running import run
+    from orfnet.scenario.loading import load_scenario
+    from orfnet.scenario.model import Scenario
+    from orfnet.simulation.replay import replay
+    from orfnet.simulation.simulator import simulate, simulate_seeds
+
+__all__ = [
+    "Estimator",
+    "InputError",
+    "Observation",
+    "Optimizer",
+    "OrfnetError",
+    "Run",
+    "RunError",
+    "Scenario",
+    "load_run",
+    "load_scenario",
+    "replay",
+    "run",
+    "simulate",
+    "simulate_seeds",
+]
+
+# Imported on first use, so that a service loads only what it needs.
+_HOMES = {
+    "errors": ("InputError", "OrfnetError", "RunError"),
+    "maths.estimators": ("Estimator", "Observation"),
+    "optimizer": ("Optimizer",),
+    "records.reading": ("load_run",),
+    "records.run": ("Run",),
+    "running": ("run",),
+    "scenario.loading": ("load_scenario",),
+    "scenario.model": ("Scenario",),
+    "simulation.replay": ("replay",),
+    "simulation.simulator": ("simulate", "simulate_seeds"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"orfnet.{module}"), name)
+    raise AttributeError(f"module 'orfnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

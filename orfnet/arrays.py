@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from orfnet.limits import MAGNITUDE
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -46,3 +48,19 @@ def section(prefix: str, state: State) -> State:
     """The inverse of `prefixed`."""
     lead = f"{prefix}."
     return {name[len(lead) :]: array for name, array in state.items() if name.startswith(lead)}
+
+
+def valid(x: Floats) -> Mask:
+    """Which numbers are finite, and small enough to compute with."""
+    return np.abs(x) <= MAGNITUDE
+
+
+def all_valid(x: Floats) -> bool:
+    """`valid(x).all()`, in one cheap pass in the usual case."""
+    return bool(np.vdot(x, x) <= MAGNITUDE**2 or valid(x).all())
+
+
+def consecutive(mask: Mask) -> list[slice]:
+    """The stretches in which a mask holds."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

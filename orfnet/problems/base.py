@@ -142,6 +142,11 @@ class ProblemSettings(Settings):
         return {}
 
     @property
+    def side_by_side(self) -> bool:
+        """Whether one problem can serve several seeds at once."""
+        return self.repeatable and not self.seconds_per_query
+
+    @property
     def repeatable(self) -> bool:
         """Whether a query that a crash cut short may be evaluated again."""
         return True

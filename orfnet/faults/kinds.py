@@ -1,0 +1,187 @@
+"""The kinds of fault. To add one, write a class and put it in `AnyFault`."""
+
+import math
+from typing import Annotated, Literal, Self, get_args
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from orfnet.arrays import Floats, Ints, Mask
+from orfnet.faults.effects import Effects, Paths
+from orfnet.faults.targets import AgentFault, Chance, PathFault
+from orfnet.maths.randomness import Keys, subkeys, uniform
+from orfnet.settings import Index, Number, Positive, Probability, Seconds
+
+
+class Latency(PathFault):
+    """`delay` plus jitter: uniform on ±jitter, or Pareto (shape 1.5) with a mean of `jitter`."""
+
+    kind: Literal["latency"] = "latency"
+    delay: Seconds = 0.0
+    jitter: Seconds = 0.0
+    distribution: Literal["uniform", "heavy-tailed"] = "uniform"
+
+    def strike(self, paths: Paths, target: Mask, chance: Chance) -> Mask:
+        draw = chance.draw()
+        spread = 2 * draw - 1 if self.distribution == "uniform" else (draw ** (-2 / 3) - 1) / 2
+        paths.delay += target * np.maximum(self.delay + self.jitter * spread, 0.0)
+        return target
+
+
+class Bandwidth(PathFault):
+    """Each message takes its size over the rate."""
+
+    kind: Literal["bandwidth"] = "bandwidth"
+    bytes_per_second: Annotated[Positive, Field(ge=1e-3)]
+
+    def strike(self, paths: Paths, target: Mask, chance: Chance) -> Mask:
+        paths.delay += target * (paths.message_bytes / self.bytes_per_second)
+        return target
+
+
+class Dropping(PathFault):
+    # The receiver is not told of the loss, and waits out its deadline.
+    silent: bool = False
+
+    def drop(self, paths: Paths, hit: Mask) -> Mask:
+        paths.lost |= hit
+        if self.silent:
+            paths.delay[hit] = np.inf
+        return hit
+
+
+class Loss(Dropping):
+    """Loses `probability` of the messages, in runs of at least `burst`."""
+
+    kind: Literal["loss"] = "loss"
+    probability: Probability = 0.1
+    burst: Annotated[int, Field(ge=1, le=1000)] = 1
+
+    def strike(self, paths: Paths, target: Mask, chance: Chance) -> Mask:
+        # A message is lost if a burst began in any of the last rounds, so no state is needed.
+        onset = 1 - (1 - self.probability) ** (1 / self.burst)
+        return self.drop(paths, target & (chance.recent(self.burst) < onset).any(axis=1))
+
+
+class Partition(Dropping):
+    """Cuts `agents` off from the rest, or `groups` from each other, or just `links`."""
+
+    kind: Literal["partition"] = "partition"
+    groups: list[list[Index]] | None = None
+
+    @model_validator(mode="after")
+    def _check_sides(self) -> Self:
+        if self.groups and (self.agents or self.links):
+            raise ValueError("give only one of groups, agents and links")
+        if not self.named_agents() and self.path == "links":
+            raise ValueError("say what is cut off, with agents, groups or links")
+        return self
+
+    def named_agents(self) -> list[int]:
+        return super().named_agents() or [agent for group in self.groups or [] for agent in group]
+
+    def selects(self, senders: Ints, receivers: Ints) -> Mask:
+        sides = self.groups or ([self.agents] if self.agents else [])
+        leaving = [np.isin(senders, side) & ~np.isin(receivers, side) for side in sides]
+        return np.logical_or.reduce(leaving) if sides else super().selects(senders, receivers)
+
+    def strike(self, paths: Paths, target: Mask, chance: Chance) -> Mask:
+        return self.drop(paths, target)
+
+
+class Duplication(PathFault):
+    """A second copy arrives. Messages are filed by round and sender, so it costs only bytes."""
+
+    kind: Literal["duplication"] = "duplication"
+    probability: Probability = 0.1
+
+    def strike(self, paths: Paths, target: Mask, chance: Chance) -> Mask:
+        return target & (chance.draw() < self.probability)
+
+
+class Reordering(PathFault):
+    """A message arrives after the one that follows it, and so too late for its own round."""
+
+    kind: Literal["reordering"] = "reordering"
+    probability: Probability = 0.1
+
+    def strike(self, paths: Paths, target: Mask, chance: Chance) -> Mask:
+        hit = target & (chance.draw() < self.probability)
+        paths.overtaken |= hit
+        return hit
+
+
+class Straggler(AgentFault):
+    """Needs `delay` seconds per round. If nobody waits that long, it misses rounds instead."""
+
+    kind: Literal["straggler"] = "straggler"
+    delay: Seconds
+
+    def strike(self, effects: Effects, target: Mask, outgoing: Mask, keys: Keys) -> None:
+        limit = effects.timing.limit
+        rounds_needed = max(math.ceil(self.delay / limit), 1)
+        if (effects.t - self.start + 1) % rounds_needed:
+            effects.absent |= target
+            effects.links.delay[outgoing] = np.inf
+        else:
+            effects.links.delay += outgoing * min(self.delay, limit)
+
+
+class Crash(AgentFault):
+    """Down from `start`. Back at `stop`, if there is one, with its state kept or lost."""
+
+    kind: Literal["crash"] = "crash"
+    state: Literal["kept", "lost"] = "kept"
+
+    def touches(self, t: int) -> bool:
+        return self.covers(t) or (self.start < t == self.stop and self.state == "lost")
+
+    def strike(self, effects: Effects, target: Mask, outgoing: Mask, keys: Keys) -> None:
+        if self.covers(effects.t):
+            effects.absent |= target
+        else:
+            effects.wiped |= target
+
+
+class Byzantine(AgentFault):
+    """Learns like any other agent, but lies in what it sends."""
+
+    kind: Literal["byzantine"] = "byzantine"
+    attack: Literal["constant", "shift", "noise", "sign-flip", "nan"] = "constant"
+    size: Number = 10.0
+
+    def strike(self, effects: Effects, target: Mask, outgoing: Mask, keys: Keys) -> None:
+        def lie(truth: Floats) -> Floats:
+            return np.where(target[:, None], self._forge(truth, subkeys(keys, effects.t)), truth)
+
+        effects.lies.append(lie)
+
+    def _forge(self, truth: Floats, keys: Keys) -> Floats | float:
+        match self.attack:
+            case "constant":
+                return self.size
+            case "shift":
+                return truth + self.size
+            case "noise":
+                draw = uniform(keys[:, None], np.arange(truth.shape[1]))
+                return truth + self.size * (2 * draw - 1)
+            case "sign-flip":
+                return -self.size * truth
+            case "nan":
+                return math.nan
+
+
+AnyFault = (
+    Latency
+    | Bandwidth
+    | Loss
+    | Partition
+    | Duplication
+    | Reordering
+    | Straggler
+    | Crash
+    | Byzantine
+)
+FAULTS: dict[str, type[AnyFault]] = {
+    kind.model_fields["kind"].default: kind for kind in get_args(AnyFault)
+}

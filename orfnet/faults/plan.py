@@ -1,0 +1,115 @@
+"""From a list of faults to the conditions of each round.
+
+The conditions follow from the plan alone, so both engines meet the same ones. The gRPC engine
+then lets the delays elapse, while the simulator only adds them up.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orfnet.arrays import Floats, Mask
+from orfnet.faults.effects import ENVIRONMENT, Effects, Paths
+from orfnet.faults.kinds import FAULTS, AnyFault
+from orfnet.faults.timing import Timing
+from orfnet.maths.graphs import Neighbourhood
+from orfnet.maths.randomness import subkeys, uniform
+
+
+@dataclass(frozen=True)
+class Conditions:
+    absent: Mask  # per agent
+    wiped: Mask  # per agent
+    unanswered: Mask  # per agent: the query is played, but its value does not come back in time
+    query_wait: float
+    lies: list[Callable[[Floats], Floats]]
+    idle: Mask  # per link: not part of this round's graph
+    delay: Floats  # per link
+    rounds_late: Floats  # per link
+    link_wait: float
+    hits: list[int]  # per kind, in the order of FAULTS
+
+
+class Plan:
+    """A fault plan and a changing graph, as one process sees them."""
+
+    def __init__(
+        self,
+        faults: Sequence[AnyFault],
+        key: int,
+        timing: Timing,
+        around: Neighbourhood,
+        message_bytes: int,
+        query_bytes: int,
+    ) -> None:
+        self._timing = timing
+        self._around = around
+        self._agents = np.arange(around.agents.start, around.agents.stop)
+        self._message_bytes, self._query_bytes = message_bytes, query_bytes
+        root = np.array([key], dtype=np.uint64)
+        blank = self._blank(0)
+        self._actions = [
+            (fault, list(FAULTS).index(fault.kind), fault.aim(blank, subkeys(root, number)))
+            for number, fault in enumerate(faults)
+        ]
+        # Both directions of an edge share a key, which keeps the weights doubly stochastic.
+        ends = around.senders, around.receivers
+        self._edge_keys = subkeys(subkeys(~root, np.minimum(*ends)), np.maximum(*ends))
+        self._recent: dict[int, Conditions] = {}
+
+    def at(self, t: int) -> Conditions | None:
+        """Round t's conditions, or None for a calm round."""
+        if not self._actions and self._timing.changes == "none":
+            return None
+        if t not in self._recent:
+            if self._timing.changes == "none" and not any(f.touches(t) for f, *_ in self._actions):
+                return None
+            self._recent[t] = self._decide(t)
+            if len(self._recent) > 2 * (self._timing.max_age + 1):
+                del self._recent[min(self._recent.keys() - {t})]
+        return self._recent[t]
+
+    def _blank(self, t: int) -> Effects:
+        environment = np.full(len(self._agents), ENVIRONMENT)
+        return Effects(
+            t,
+            self._timing,
+            self._agents,
+            Paths(self._around.senders, self._around.receivers, self._message_bytes),
+            Paths(self._agents, environment, self._query_bytes),
+        )
+
+    def _decide(self, t: int) -> Conditions:
+        effects, timing = self._blank(t), self._timing
+        hits = [0] * len(FAULTS)
+        for fault, kind, act in self._actions:
+            if fault.touches(t):
+                hits[kind] += act(effects)
+        links, queries, idle = effects.links, effects.queries, self._idle(t)
+        rounds_late = timing.rounds_late(links.delay) + 2 * links.overtaken
+        rounds_late[links.lost | idle] = np.inf
+        awaited = ~(idle | effects.absent[self._around.rows])
+        return Conditions(
+            absent=effects.absent,
+            wiped=effects.wiped,
+            unanswered=queries.lost | queries.overtaken | (timing.rounds_late(queries.delay) > 0),
+            query_wait=timing.longest_wait(queries.delay[~effects.absent]),
+            lies=effects.lies,
+            idle=idle,
+            delay=links.delay,
+            rounds_late=rounds_late,
+            # Under bounded staleness nobody waits: a slow message counts in a later round.
+            link_wait=0.0 if timing.max_age else timing.longest_wait(links.delay[awaited]),
+            hits=hits,
+        )
+
+    def _idle(self, t: int) -> Mask:
+        phases = self._timing.phases
+        match self._timing.changes:
+            case "none":
+                return np.zeros(len(self._edge_keys), dtype=bool)
+            case "rotate":
+                return np.not_equal(self._edge_keys % np.uint64(phases), t % phases)
+            case "random":
+                return uniform(self._edge_keys, t) >= 1 / phases

@@ -1,0 +1,143 @@
+"""How an agent combines what it shares with what it heard. To add a rule, extend `MIXERS`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from orfnet.arrays import Floats, Mask, State, dot
+from orfnet.maths.graphs import Neighbourhood
+
+
+class Inbox(NamedTuple):
+    messages: Floats  # (links, width), finite even where nothing was heard
+    heard: Mask  # (links,)
+
+
+class Average:
+    """Σⱼ aᵢⱼzⱼ, where the weight of a neighbour that was not heard goes to the agent itself.
+
+    In a rule's state, names that begin with `link.` have one row per link, and the others one
+    row per agent.
+    """
+
+    extra_width = 0  # what a message holds beyond the shared vector
+
+    def __init__(self, around: Neighbourhood, dimension: int, suspects: int) -> None:
+        self._around = around
+        self._dimension = dimension
+        self._suspects = suspects
+        agents, links = len(around.agents), len(around.senders)
+        # A CSR product adds in stored order, so sums do not depend on placement.
+        self._sum_by_agent = csr_array(
+            (np.ones(links), np.arange(links), around.offsets), shape=(agents, links)
+        )
+        self._weighted_sum = csr_array(
+            (around.weights, around.sources, around.offsets), shape=(agents, len(around.speakers))
+        )
+        self._own_weights = self._remainder(around.weights)
+
+    def init(self, width: int) -> State:
+        return {}
+
+    def gain(self, state: State) -> float | Floats:
+        """The factor on an agent's step that gives all agents' losses equal weight."""
+        return 1.0
+
+    def send(self, state: State, shared: Floats) -> tuple[State, Floats]:
+        return state, shared
+
+    def combine(self, state: State, shared: Floats, inbox: Inbox) -> tuple[State, Floats]:
+        weights = self._around.weights * inbox.heard
+        neighbours = self._sum_by_agent @ (weights[:, None] * inbox.messages)
+        return state, self._remainder(weights) * shared + neighbours
+
+    def combine_all(self, state: State, shared: Floats, table: Floats) -> tuple[State, Floats]:
+        """`combine` for the usual round, in which every speaker's row of the table is fresh."""
+        if type(self) is Average:
+            return state, self._own_weights * shared + self._weighted_sum @ table
+        sources = self._around.sources
+        return self.combine(state, shared, Inbox(table[sources], np.ones(len(sources), bool)))
+
+    def _remainder(self, weights: Floats) -> Floats:
+        return 1.0 - np.bincount(self._around.rows, weights, len(self._around.agents))[:, None]
+
+
+class PushSum(Average):
+    """Push-sum with running sums: a lost share arrives with the next message that gets through.
+
+    Each agent holds a weight w, and splits (w·z, w) evenly between itself and those who hear it.
+    It sends the total of all shares so far. The mixed value is the ratio of what it then holds.
+    """
+
+    extra_width = 1
+    # An agent keeps this much weight, so that its step grows at most fourfold when it is cut off.
+    _RESERVE = 0.25
+
+    def init(self, width: int) -> State:
+        agents, links = len(self._around.agents), len(self._around.senders)
+        return {
+            "weight": np.ones((agents, 1)),
+            "sent": np.zeros((agents, width + 1)),
+            "link.received": np.zeros((links, width + 1)),
+        }
+
+    def gain(self, state: State) -> Floats:
+        return 1.0 / state["weight"]
+
+    def send(self, state: State, shared: Floats) -> tuple[State, Floats]:
+        weight, listeners = state["weight"], self._around.out_degrees[:, None]
+        spare = np.maximum(weight - self._RESERVE, 0.0) / np.maximum(listeners, 1)
+        share = np.minimum(weight / (listeners + 1), spare)
+        sent = state["sent"] + np.hstack([share * shared, share])
+        return state | {"weight": weight - listeners * share, "sent": sent}, sent
+
+    def combine(self, state: State, shared: Floats, inbox: Inbox) -> tuple[State, Floats]:
+        before = state["link.received"]
+        # Totals only grow, so a smaller one is an old message.
+        news = inbox.heard & (inbox.messages[:, -1] > before[:, -1])
+        received = np.where(news[:, None], inbox.messages, before)
+        arrived = self._sum_by_agent @ (received - before)
+        weight = state["weight"] + arrived[:, -1:]
+        mixed = (state["weight"] * shared + arrived[:, :-1]) / weight
+        return state | {"weight": weight, "link.received": received}, mixed
+
+
+class Nearest(Average):
+    """Ignore the `suspects` messages farthest from the agent's own, and average as usual."""
+
+    def combine(self, state: State, shared: Floats, inbox: Inbox) -> tuple[State, Floats]:
+        rows = self._around.rows
+        gaps = (inbox.messages - shared[rows])[:, : self._dimension]
+        farthest_first = np.lexsort((np.where(inbox.heard, -dot(gaps, gaps), np.inf), rows))
+        rank = np.empty(len(rows), dtype=np.int64)
+        rank[farthest_first] = np.arange(len(rows)) - self._around.offsets[rows]
+        trusted = inbox.heard & (rank >= self._suspects)
+        return super().combine(state, shared, Inbox(inbox.messages, trusted))
+
+
+class TrimmedMean(Average):
+    """Per coordinate, the mean of own and heard values, less the `suspects` lowest and highest."""
+
+    def combine(self, state: State, shared: Floats, inbox: Inbox) -> tuple[State, Floats]:
+        rows, offsets = self._around.rows, self._around.offsets
+        seats = int(np.diff(offsets).max()) + 1
+        values = np.full((len(shared), seats, shared.shape[1]), np.inf)
+        values[:, 0] = shared
+        seat = np.arange(len(rows)) - offsets[rows] + 1
+        values[rows[inbox.heard], seat[inbox.heard]] = inbox.messages[inbox.heard]
+        values.sort(axis=1)
+        count = 1 + np.bincount(rows[inbox.heard], minlength=len(shared))[:, None]
+        kept = (np.arange(seats) >= self._suspects) & (np.arange(seats) < count - self._suspects)
+        total = np.where(kept[..., None], values, 0.0).cumsum(axis=1)[:, -1]
+        # With too few voices to outvote the suspects, the agent trusts only itself.
+        voices = count - 2 * self._suspects
+        return state, np.where(voices > 0, total / np.maximum(voices, 1), shared)
+
+
+MIXERS: dict[str, type[Average]] = {
+    "average": Average,
+    "push-sum": PushSum,
+    "nearest": Nearest,
+    "trimmed-mean": TrimmedMean,
+}

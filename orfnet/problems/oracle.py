@@ -1,0 +1,62 @@
+"""A problem as its agents and its evaluator meet it: with noise, scale and offset."""
+
+import math
+
+import numpy as np
+
+from orfnet.arrays import Floats
+from orfnet.maths.randomness import Sampler, Streams, agent_keys, normal
+from orfnet.maths.schedules import Schedule
+from orfnet.problems.base import Context, ProblemSettings, Scores
+
+# Each has unit variance. Student's t with 3 degrees of freedom has no finite fourth moment.
+_NOISES: dict[str, Sampler] = {
+    "gaussian": normal,
+    "heavy-tailed": lambda rng, shape: rng.standard_t(3, shape) / math.sqrt(3),
+}
+
+
+class Oracle:
+    def __init__(
+        self, settings: ProblemSettings, context: Context, schedule: Schedule | None
+    ) -> None:
+        self.problem = settings.build(context)
+        self._settings = settings
+        self._schedule = schedule
+        self._shape = (len(context.seeds), context.agents)
+        keys = agent_keys(context.seeds, "noise", context.agents)
+        self._noise = Streams(keys, settings.queries, _NOISES[settings.noise_kind])
+
+    def evaluate(self, t: int, slot: int, agents: slice, points: Floats) -> Floats:
+        """The noise-free values of a round's first or second query."""
+        if slot == 0:
+            self.problem.record_play(t, agents, points)
+        moved = slot > 0 and self._settings.moves_between_queries
+        return self.problem.evaluate(t, agents, points, moved)
+
+    def reveal(self, t: int, slot: int, agents: slice, values: Floats) -> Floats:
+        """What the agents are told of those values."""
+        settings = self._settings
+        if settings.noise:
+            noise = self._noise.at(t)[:, slot].reshape(self._shape)
+            values = values + settings.noise * noise[:, agents]
+        if settings.scale != 1.0 or settings.offset:
+            values = settings.scale * values + settings.offset
+        return values
+
+    def gradient(self, t: int, points: Floats) -> Floats:
+        return self._settings.scale * self.problem.gradient(t, points)
+
+    def score(self, start: int, iterates: Floats, queries: Floats) -> Scores:
+        """Score a block's (rounds, seeds × agents, d) decisions, before scale and offset."""
+        shape = (len(iterates), *self._shape, iterates.shape[-1])
+        smoothing = np.zeros(len(iterates))
+        if self._schedule is not None:
+            rounds = np.arange(start + 1.0, start + 1.0 + len(iterates))
+            smoothing = self._schedule.smoothing / rounds**self._schedule.smoothing_decay
+        scores = self.problem.score(
+            start, iterates.reshape(shape), queries.reshape(shape), smoothing
+        )
+        if self._schedule is None:
+            scores.smoothed_gradient = None  # a self-tuning method has no one δ to smooth with
+        return scores

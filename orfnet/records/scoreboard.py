@@ -1,0 +1,200 @@
+"""Running totals: from blocks of rounds and their scores to curves and a summary."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from orfnet.arrays import Array, Floats, State, dot, prefixed, running_total, section
+from orfnet.maths.graphs import Graph
+from orfnet.problems.base import Scores
+from orfnet.protocol.block import EVENTS, PHASES, Block
+from orfnet.records.health import Health
+from orfnet.scenario.model import Scenario
+
+FORMAT = 1
+REGRETS = ("static", "network", "dynamic", "played", "gradient", "smoothed_gradient")
+_TRAFFIC = ("messages_sent", "messages_delivered", "message_bytes", "missed_observations")
+_COUNTS = (*_TRAFFIC, *EVENTS)
+COLUMNS = (
+    "round",
+    *(f"regret_{kind}" for kind in REGRETS),
+    *("honest_regret", "variation", "loss", "observed", "consensus_error", "second_moment"),
+    *("agents_up", "staleness", "latency_seconds", *(f"{phase}_seconds" for phase in PHASES)),
+    *("elapsed_seconds", *_COUNTS),
+)
+
+
+class Scoreboard:
+    """Keeps S seeds side by side. `latest` holds each column's newest value, of shape (S,)."""
+
+    def __init__(self, scenario: Scenario, graphs: Sequence[Graph], message_bytes: int) -> None:
+        self.scenario = scenario
+        self.health = Health(graphs)
+        self.rounds = 0
+        self.latest: State = {}
+        self._totals: State = {}
+        self._seeds = len(graphs)
+        self._message_bytes = message_bytes
+
+    def add(self, block: Block, scores: Scores) -> State:
+        """Count a block, and return the rows that are to be kept, as (rows, S) columns."""
+        rounds = np.arange(block.start, block.stop)
+        kept = ((rounds + 1) % self.scenario.record.every == 0) | (
+            rounds + 1 == self.scenario.rounds
+        )
+        shown = kept | (rounds + 1 == block.stop)
+        terms = self._terms(block, scores)
+        totals = {
+            name: running_total(self._totals.get(name, np.zeros(self._seeds)), term)
+            for name, term in terms.items()
+        }
+        self._totals = {name: total[-1] for name, total in totals.items()}
+        columns = self._columns(
+            {name: term[shown] for name, term in terms.items()},
+            {name: total[shown] for name, total in totals.items()},
+            self._known(scores.best_fixed, block)[shown],
+        )
+        iterates = block.iterates if shown.all() else block.iterates[shown]
+        columns["consensus_error"] = consensus_error(self._by_seed(iterates))
+        columns["round"] = np.repeat(rounds[shown, None], self._seeds, axis=1)
+        self.rounds = block.stop
+        self.latest = {name: column[-1] for name, column in columns.items()}
+        self.latest["best_fixed_error"] = self._known(scores.best_fixed_error, block)[-1]
+        return {name: columns[name][kept[shown]] for name in COLUMNS}
+
+    def total(self, name: str, seed: int = 0) -> float:
+        """The sum of a per-round term over all rounds so far."""
+        return float(self._totals[name][seed]) if self._totals else 0.0
+
+    def summary(self, iterates: Floats, seed: int = 0) -> dict[str, Any]:
+        """One seed's figures, given its (N, d) iterates after the last round."""
+        problem, agents = self.scenario.problem, len(iterates)
+
+        def latest(name: str) -> float | None:
+            return _finite(float(self.latest[name][seed])) if self.latest else None
+
+        def mean(name: str, count: str) -> float:
+            terms = self.total(count, seed)
+            return self.total(name, seed) / terms if terms else math.nan
+
+        fixed_error = latest("best_fixed_error")
+        return {
+            "format": FORMAT,
+            "rounds": self.rounds,
+            "regret": {kind: latest(f"regret_{kind}") for kind in REGRETS},
+            "honest_regret": latest("honest_regret"),
+            "comparator_error": {
+                "fixed": fixed_error and fixed_error * problem.scale,
+                "dynamic": _finite(self.total("best_error", seed) * problem.scale),
+            },
+            "mean_loss": _finite(
+                mean("known_loss", "scored") / agents * problem.scale + problem.offset
+            ),
+            "mean_observed": _finite(mean("values", "observations")),
+            "consensus_error": float(consensus_error(iterates)),
+            "second_moment": _finite(mean("moments", "observations")),
+            "variation": latest("variation"),
+            "final_mean": iterates.mean(axis=0).tolist(),
+            "recommended": self.scenario.constraint.project(iterates.mean(axis=0)).tolist(),
+            "elapsed_seconds": self.total("elapsed", seed),
+            "latency_seconds": _finite(mean("latency", "messages_delivered")),
+            "seconds_per_round": {phase: _finite(mean(phase, "rounds")) for phase in PHASES},
+            "counts": {name: int(latest(name) or 0) for name in _COUNTS},
+        }
+
+    def snapshot(self) -> State:
+        return {
+            "rounds": np.array(self.rounds),
+            **prefixed("latest", self.latest),
+            **prefixed("totals", self._totals),
+            **prefixed("health", self.health.snapshot()),
+        }
+
+    def restore(self, state: State) -> None:
+        self.rounds = int(state["rounds"])
+        self.latest, self._totals = section("latest", state), section("totals", state)
+        self.health.restore(section("health", state))
+
+    def _terms(self, block: Block, scores: Scores) -> State:
+        """Each round's contribution to every total, as (B, S)."""
+        loss, best = self._known(scores.loss, block), self._known(scores.best, block)
+        network = honest = self._known(None, block)
+        if scores.network is not None:
+            network = scores.network.mean(axis=2)
+            liars = [i for f in self.scenario.faults if f.kind == "byzantine" for i in f.agents]
+            judged = np.delete(scores.network, liars, axis=2) if liars else scores.network
+            honest = judged.mean(axis=2) if judged.size else honest
+        values = self._by_seed(block.values[:, 0])
+        observed, ones = ~np.isnan(values), np.ones_like(loss)
+        terms = {
+            "rounds": ones,
+            "loss": loss,
+            "known_loss": np.nan_to_num(loss),
+            "scored": ~np.isnan(loss),
+            "network": network,
+            # A comparator's own error must not make these negative.
+            "dynamic": np.maximum(network - best, 0.0),
+            "honest": np.maximum(honest - best, 0.0),
+            "played": self._known(scores.played, block) - best,
+            **{
+                name: self._known(getattr(scores, name), block)
+                for name in ("gradient", "smoothed_gradient", "variation", "best_error")
+            },
+            "values": np.where(observed, values, 0.0).sum(axis=2),
+            "observations": observed.sum(axis=2),
+            "moments": np.where(observed, self._by_seed(block.moments), 0.0).sum(axis=2),
+            **self.health.add(block),
+            **{name: block.events[:, [k]] * ones for k, name in enumerate(EVENTS)},
+            **{phase: block.seconds[:, [k]] * ones for k, phase in enumerate(PHASES)},
+            "elapsed": block.seconds.sum(axis=1, keepdims=True) * ones,
+        }
+        terms["missed_observations"] = terms["agents_up"] - terms["observations"]
+        return terms
+
+    def _columns(self, terms: State, totals: State, best_fixed: Floats) -> State:
+        problem = self.scenario.problem
+        scale, copies = problem.scale, totals["messages_sent"] + totals["faults_duplication"]
+        return {
+            **{name: totals[name] for name in _COUNTS if name in totals},
+            "message_bytes": copies * self._message_bytes,
+            "regret_static": scale * (totals["loss"] - best_fixed),
+            "regret_network": scale * (totals["network"] - best_fixed),
+            "regret_dynamic": scale * totals["dynamic"],
+            "regret_played": scale * totals["played"],
+            "regret_gradient": scale**2 * totals["gradient"],
+            "regret_smoothed_gradient": scale**2 * totals["smoothed_gradient"],
+            "honest_regret": scale * totals["honest"],
+            "variation": scale * totals["variation"],
+            "loss": scale * terms["loss"] / self.scenario.network.agents + problem.offset,
+            "observed": _ratio(terms["values"], terms["observations"]),
+            "second_moment": _ratio(terms["moments"], terms["observations"]),
+            "agents_up": terms["agents_up"],
+            "staleness": _ratio(terms["ages"], terms["messages_delivered"]),
+            "latency_seconds": _ratio(terms["latency"], terms["messages_delivered"]),
+            **{f"{phase}_seconds": terms[phase] for phase in PHASES},
+            "elapsed_seconds": totals["elapsed"],
+        }
+
+    def _known(self, score: Floats | None, block: Block) -> Floats:
+        return np.full((len(block), self._seeds), np.nan) if score is None else score
+
+    def _by_seed(self, array: Array) -> Array:
+        return array.reshape(len(array), self._seeds, -1, *array.shape[2:])
+
+
+def consensus_error(iterates: Floats) -> Floats:
+    """√((1/N) Σᵢ ‖xᵢ − x̄‖²), over the last two axes."""
+    agents = iterates.shape[-2]
+    gaps = iterates - np.einsum("...nd->...d", iterates)[..., None, :] / agents
+    flat = gaps.reshape(*gaps.shape[:-2], -1)
+    return np.sqrt(dot(flat, flat) / agents)
+
+
+def _ratio(total: Array, count: Array) -> Floats:
+    return np.where(count > 0, total / np.maximum(count, 1), np.nan)
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None

@@ -1,0 +1,113 @@
+"""The `[algorithm]` table, and the recipe that it describes."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, JsonValue
+
+from orfnet import plugins
+from orfnet.errors import InputError, suggest
+from orfnet.maths.estimators import is_users_own
+from orfnet.maths.graphs import Graph
+from orfnet.maths.methods.recipe import SELF_TUNING, UPDATES, Recipe
+from orfnet.maths.schedules import Schedule
+from orfnet.maths.theory import THEOREMS, Constants
+from orfnet.scenario.validation import validate
+from orfnet.settings import Count, NonNegative, Positive, Settings
+
+_ANY_SCHEDULE = {"update", "estimator", "options", "schedule"}
+# The keys that each schedule reads, with their defaults. None is filled in from elsewhere.
+_SCHEDULE_KEYS: dict[str, dict[str, Any]] = {
+    "constant": {"step": 0.01, "smoothing": 0.3},
+    "scaled": {"theorem": None, "horizon": None, "step": 0.1, "smoothing": 1.0},
+    "decaying": {"theorem": None, "step": 0.1, "smoothing": 1.0},
+    "exact": {"theorem": None, "horizon": None, "tolerance": 0.1},
+}
+
+
+class Algorithm(Settings):
+    """A key that does not apply is None."""
+
+    estimator: str = "residual"
+    update: str | None = None
+    schedule: Literal["constant", "scaled", "decaying", "exact"] | None = None
+    step: NonNegative | None = None
+    smoothing: Annotated[Positive, Field(ge=1e-100)] | None = None
+    theorem: Annotated[int, Field(ge=1, le=4)] | None = None
+    horizon: Count | None = None  # T; kept apart from `rounds`, so that a run can be extended
+    lipschitz: Positive | None = None  # L₀
+    tolerance: Positive | None = None  # Theorem 3's ε_f
+    options: dict[str, JsonValue] | None = None
+
+    @property
+    def self_tuning(self) -> bool:
+        return self.estimator == SELF_TUNING
+
+    def recipe(self, graph: Graph, dimension: int) -> Recipe:
+        if self.self_tuning:
+            return Recipe(estimator=SELF_TUNING)
+        return Recipe(
+            estimator=self.estimator,
+            update=self.update or "convex",
+            options=self.options or {},
+            schedule=self._schedule(graph, dimension),
+        )
+
+    def _schedule(self, graph: Graph, dimension: int) -> Schedule:
+        step, smoothing = self.step or 0.0, self.smoothing or 0.0
+        if self.theorem is None:
+            return Schedule(step=step, smoothing=smoothing)
+        theorem = THEOREMS[self.theorem]
+        if self.horizon is None:
+            return Schedule(
+                step=step,
+                smoothing=smoothing,
+                step_decay=theorem.step_decay,
+                smoothing_decay=theorem.smoothing_decay,
+            )
+        if self.lipschitz and self.tolerance:
+            step, smoothing = Constants.of(graph).scales(
+                self.theorem, dimension, self.lipschitz, self.tolerance
+            )
+        return Schedule(
+            step=step / self.horizon**theorem.step_decay,
+            smoothing=smoothing / self.horizon**theorem.smoothing_decay,
+        )
+
+
+def read_algorithm(
+    table: dict[str, Any], folder: Path | None, rounds: int, lipschitz: float | None
+) -> Algorithm:
+    """The table with its defaults. An empty one asks for the self-tuning method."""
+    given = validate(Algorithm, table or {"estimator": SELF_TUNING}, "algorithm")
+    if given.self_tuning:
+        _allow_only(table, {"estimator"}, "the self-tuning method sets everything itself")
+        return given
+    if given.update is not None and given.update not in UPDATES:
+        advice = suggest(given.update, UPDATES)
+        raise InputError(f"algorithm.update: unknown value {given.update!r}. {advice}")
+
+    schedule = given.schedule or "constant"
+    keys = _SCHEDULE_KEYS[schedule]
+    reason = f"algorithm.schedule = {schedule!r} does not use it"
+    _allow_only(table, {*_ANY_SCHEDULE, *keys, "lipschitz"}, reason)
+    theorem = given.theorem or (4 if given.update == "nonconvex" else 2)
+    implied = {"theorem": theorem, "horizon": rounds}
+    defaults = {key: implied.get(key, default) for key, default in keys.items()}
+    defaults |= {"schedule": schedule, "update": THEOREMS[theorem].update}
+    if schedule == "exact":
+        defaults["lipschitz"] = given.lipschitz or lipschitz
+        if not defaults["lipschitz"]:
+            raise InputError(
+                "algorithm.lipschitz: the exact schedule needs L₀, and this problem does not "
+                "state one. Give it here."
+            )
+    if folder is not None and is_users_own(given.estimator):
+        reference = plugins.anchor_reference(given.estimator, folder, "algorithm.estimator")
+        table = table | {"estimator": reference}
+    return validate(Algorithm, defaults | table, "algorithm")
+
+
+def _allow_only(table: dict[str, Any], allowed: set[str], reason: str) -> None:
+    if unused := sorted(table.keys() - allowed):
+        raise InputError(f"algorithm.{unused[0]}: {reason}. Remove one or the other.")

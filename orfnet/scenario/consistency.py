@@ -1,0 +1,105 @@
+"""The checks that span more than one table of a scenario."""
+
+import numpy as np
+
+from orfnet import limits
+from orfnet.errors import InputError
+from orfnet.faults.kinds import AnyFault
+from orfnet.faults.targets import PathFault
+from orfnet.maths.constraints import Box, Constraint
+from orfnet.maths.estimators import find_estimator
+from orfnet.maths.graphs import Graph
+from orfnet.problems.base import ProblemSettings
+from orfnet.scenario.model import Scenario
+from orfnet.scenario.validation import validate
+
+
+def check_sizes(agents: int, dimension: int) -> None:
+    if agents * dimension > limits.COORDINATES:
+        raise InputError(
+            f"network.agents × problem.dimension is {agents * dimension:,}, and the limit is "
+            f"{limits.COORDINATES:,}. Lower one of them."
+        )
+
+
+def check_constraint(constraint: Constraint, problem: ProblemSettings) -> None:
+    vectors: dict[str, object] = {"problem.start": problem.start}
+    if isinstance(constraint, Box):
+        vectors |= {"constraint.lower": constraint.lower, "constraint.upper": constraint.upper}
+    for key, vector in vectors.items():
+        if isinstance(vector, list) and len(vector) != problem.dimension:
+            raise InputError(
+                f"{key}: {len(vector)} numbers, but problem.dimension is {problem.dimension}."
+            )
+    if problem.start is not None and not constraint.contains(np.array(problem.start)):
+        raise InputError(f"problem.start: it lies outside the {constraint.kind}. Move it inside.")
+    if not constraint.freedom(problem.dimension):
+        raise InputError("constraint.kind: a simplex of dimension 1 is a single point. Use a box.")
+
+
+def check_fault(fault: AnyFault, graph: Graph, key: str) -> None:
+    if (highest := max(fault.named_agents(), default=0)) >= graph.agents:
+        raise InputError(
+            f"{key}: there is no agent {highest}. The agents are 0 to {graph.agents - 1}."
+        )
+    for sender, receiver in (fault.links or []) if isinstance(fault, PathFault) else []:
+        if sender not in graph.senders[graph.links_into(range(receiver, receiver + 1))]:
+            raise InputError(f"{key}.links: the graph has no link from {sender} to {receiver}.")
+
+
+def check_scenario(scenario: Scenario, open_files: bool) -> None:
+    _check_traffic(scenario)
+    for number, fault in enumerate(scenario.faults):
+        check_fault(fault, scenario.graph, f"faults[{number}]")
+    if scenario.problem.moves_between_queries and scenario.problem.queries == 1:
+        raise InputError("problem.moves_between_queries: it needs problem.queries = 2.")
+    if not scenario.algorithm.self_tuning:
+        _check_smoothing(scenario)
+        if open_files:
+            _check_estimator(scenario)
+
+
+def _check_traffic(scenario: Scenario) -> None:
+    graph, network = scenario.graph, scenario.network
+    degrees = np.bincount(graph.receivers, minlength=graph.agents)
+    links = len(graph.senders)
+    if network.mixing == "trimmed-mean":
+        links = graph.agents * int(degrees.max())  # it pads every agent to the largest degree
+    held = (links + graph.agents * network.max_age) * scenario.problem.dimension
+    if held > limits.LINK_COORDINATES:
+        raise InputError(
+            f"network.topology: the messages held at once have {held:,} numbers, and the limit is "
+            f"{limits.LINK_COORDINATES:,}. Use a sparser graph or a lower dimension."
+        )
+    needed = {"nearest": network.suspects + 1, "trimmed-mean": 2 * network.suspects}
+    if degrees.min() < needed.get(network.mixing, 0):
+        raise InputError(
+            f"network.suspects: {network.mixing} needs {needed[network.mixing]} neighbours per "
+            f"agent, but agent {degrees.argmin()} has {degrees.min()}. Use a denser graph."
+        )
+
+
+def _check_smoothing(scenario: Scenario) -> None:
+    assert scenario.recipe.schedule is not None
+    smoothing = scenario.recipe.schedule.smoothing
+    room = scenario.constraint.inradius(scenario.problem.dimension)
+    if scenario.constraint.feasible_queries and smoothing >= room:
+        raise InputError(
+            f"algorithm.smoothing: {smoothing:g} leaves no room for feasible queries in this "
+            f"{scenario.constraint.kind}. It must be below {room:g}."
+        )
+
+
+def _check_estimator(scenario: Scenario) -> None:
+    name, problem = scenario.algorithm.estimator, scenario.problem
+    estimator = find_estimator(name)
+    validate(estimator, scenario.recipe.options, "algorithm.options")
+    if (needed := len(estimator.offsets)) > problem.queries:
+        raise InputError(
+            f"algorithm.estimator: {name} makes {needed} queries a round, and the problem grants "
+            f"{problem.queries}. If it can be asked twice, set problem.queries = 2."
+        )
+    if estimator.needs_gradient and not problem.has_gradient:
+        raise InputError(
+            f"algorithm.estimator: {name} needs a gradient, which {problem.kind} problems lack."
+        )

@@ -1,0 +1,138 @@
+"""From what a user wrote to a checked scenario."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias, get_args
+
+from pydantic import Field
+
+from orfnet import limits
+from orfnet.errors import InputError
+from orfnet.faults.kinds import FAULTS
+from orfnet.maths.constraints import AnyConstraint
+from orfnet.problems import find_problem
+from orfnet.problems.base import Resolved
+from orfnet.scenario import consistency
+from orfnet.scenario.algorithm import read_algorithm
+from orfnet.scenario.model import FORMAT, Coordinator, Record, Scenario
+from orfnet.scenario.network import read_network
+from orfnet.scenario.sources import builtin_text, parse_toml, read_toml, with_overrides
+from orfnet.scenario.validation import kind_of, validate, validate_kind
+from orfnet.settings import Count, Settings
+
+Source: TypeAlias = "Scenario | Mapping[str, Any] | str | os.PathLike[str] | None"
+
+_CONSTRAINTS: dict[str, type[AnyConstraint]] = {
+    kind.model_fields["kind"].default: kind for kind in get_args(AnyConstraint)
+}
+_TRACE_COORDINATES = 16_000_000  # 256 MB of iterates and queries
+_METRICS_ROWS = 100_000
+
+
+class _Outline(Settings):
+    format: Count = FORMAT
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 7
+    rounds: Count = 2000
+    problem: dict[str, Any] = Field(default_factory=dict)
+    network: dict[str, Any] = Field(default_factory=dict)
+    constraint: dict[str, Any] = Field(default_factory=dict)
+    algorithm: dict[str, Any] = Field(default_factory=dict)
+    record: dict[str, Any] = Field(default_factory=dict)
+    coordinator: dict[str, Any] = Field(default_factory=dict)
+    faults: Annotated[list[dict[str, Any]], Field(max_length=limits.FAULTS)] = []
+
+
+def load_scenario(source: Source = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Check a scenario and fill in its defaults.
+
+    The source is a TOML file, a nested dictionary, a scenario, or None for the built-in one.
+    Overrides replace single keys, as in `{"algorithm.step": 0.02}`.
+    """
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        written, folder = source.source, source.folder
+    elif source is None:
+        written, folder = parse_toml(builtin_text(), "The built-in scenario"), Path.cwd()
+    elif isinstance(source, Mapping):
+        written, folder = dict(source), Path.cwd()
+    else:
+        written, folder = read_toml(Path(source)), Path(source).absolute().parent
+    return _build(with_overrides(written, overrides or {}), folder, open_files=True)
+
+
+def load_stored_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a scenario that `to_toml` wrote, without the data or code that it names."""
+    written = with_overrides(read_toml(path), overrides or {})
+    return _build(written, path.absolute().parent, open_files=False)
+
+
+def _build(written: dict[str, Any], folder: Path, open_files: bool) -> Scenario:
+    if isinstance(stamp := written.get("format"), int) and stamp > FORMAT:
+        raise InputError(f"format: this orfnet reads up to {FORMAT}, not {stamp}. Upgrade it.")
+    outline = validate(_Outline, written, "")
+    kind = kind_of(outline.problem, "problem", "tracking")
+    problem = validate(find_problem(kind), outline.problem | {"kind": kind}, "problem")
+    resolved = problem.resolve(folder) if open_files else Resolved(problem)
+    problem = resolved.settings
+
+    rounds = _rounds(outline, resolved)
+    agents_in_data = {} if resolved.agents is None else {"agents": resolved.agents}
+    network = read_network(agents_in_data | outline.network, folder)
+    if resolved.agents not in (None, network.agents):
+        raise InputError(
+            f"network.agents: the problem has {resolved.agents} agents, not {network.agents}. "
+            "Remove the key."
+        )
+    consistency.check_sizes(network.agents, problem.dimension)
+
+    # A method that picks its own radius should not surprise a plant by leaving X.
+    self_tuning = outline.algorithm.get("estimator", None if outline.algorithm else "auto") == "auto"
+    constraint = validate_kind(
+        _CONSTRAINTS, {"feasible_queries": self_tuning} | outline.constraint, "constraint", "ball"
+    )
+    consistency.check_constraint(constraint, problem)
+    problem.check(network.agents, constraint)
+    lipschitz = None
+    if open_files and outline.algorithm.get("schedule") == "exact":
+        lipschitz = (problem.traits(network.agents, constraint).lipschitz or 0) * problem.scale
+    record_defaults = {
+        "trace": rounds * network.agents * problem.dimension <= _TRACE_COORDINATES,
+        "every": -(-rounds // _METRICS_ROWS),
+    }
+    scenario = Scenario(
+        seed=outline.seed,
+        rounds=rounds,
+        problem=problem,
+        network=network,
+        constraint=constraint,
+        algorithm=read_algorithm(
+            outline.algorithm, folder if open_files else None, rounds, lipschitz
+        ),
+        record=validate(Record, record_defaults | outline.record, "record"),
+        coordinator=validate(Coordinator, outline.coordinator, "coordinator"),
+        faults=tuple(
+            validate_kind(FAULTS, fault, f"faults[{number}]")
+            for number, fault in enumerate(outline.faults)
+        ),
+        source=written,
+        folder=folder,
+        notes=tuple(resolved.notes),
+        agent_names=tuple(resolved.agent_names or ()),
+    )
+    consistency.check_scenario(scenario, open_files)
+    return scenario
+
+
+def _rounds(outline: _Outline, resolved: Resolved) -> int:
+    if resolved.rounds is None:
+        return outline.rounds
+    if "rounds" not in outline.model_fields_set:
+        return resolved.rounds
+    if outline.rounds > resolved.rounds:
+        raise InputError(
+            f"rounds: the data lasts for {resolved.rounds:,} rounds, not {outline.rounds:,}. "
+            "Lower it, or remove the key."
+        )
+    return outline.rounds

@@ -1,0 +1,124 @@
+"""A checked scenario, and the pieces of a run that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from orfnet.arrays import Floats
+from orfnet.faults.kinds import AnyFault
+from orfnet.maths.constraints import AnyConstraint
+from orfnet.maths.graphs import Graph
+from orfnet.maths.methods.recipe import Recipe
+from orfnet.maths.randomness import agent_keys, derive_key
+from orfnet.maths.topologies import TOPOLOGIES
+from orfnet.problems.base import Context, ProblemSettings
+from orfnet.problems.oracle import Oracle
+from orfnet.protocol.rules import Briefing, Rules
+from orfnet.scenario.algorithm import Algorithm
+from orfnet.scenario.network import Network
+from orfnet.settings import Count, Seconds, Settings
+
+FORMAT = 1
+
+
+class Record(Settings):
+    """The `[record]` table."""
+
+    trace: bool = True  # every iterate and query
+    journal: bool = True  # every value and delivery, which a replay needs
+    every: Count = 1  # rounds per row of metrics.csv
+    checkpoint: Seconds = 1.0
+
+
+class Coordinator(Settings):
+    """The `[coordinator]` table."""
+
+    window: Count = 512  # the most rounds that may be granted and not yet scored
+    give_up: Seconds = 30.0  # without progress, before a run fails
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Made by `load_scenario`, with every default filled in."""
+
+    seed: int
+    rounds: int
+    problem: ProblemSettings
+    network: Network
+    constraint: AnyConstraint
+    algorithm: Algorithm
+    record: Record
+    coordinator: Coordinator
+    faults: tuple[AnyFault, ...]
+
+    # What was written and where, so that overrides can work the defaults out afresh.
+    source: dict[str, Any] = field(compare=False, repr=False)
+    folder: Path = field(compare=False, repr=False)
+    notes: tuple[str, ...] = field(compare=False, default=())
+    agent_names: tuple[str, ...] = field(compare=False, default=())
+
+    @cached_property
+    def graph(self) -> Graph:
+        return self.network.graph(self.seed)
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        return self.algorithm.recipe(self.graph, self.problem.dimension)
+
+    @property
+    def start(self) -> Floats:
+        """x₀: `problem.start`, or else the origin if it lies in X, or else the centre of X."""
+        if self.problem.start is not None:
+            return np.array(self.problem.start)
+        origin = np.zeros(self.problem.dimension)
+        return origin if self.constraint.contains(origin) else self.constraint.centre(len(origin))
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(
+            recipe=self.recipe,
+            constraint=self.constraint,
+            start=self.start.tolist(),
+            exchange=self.network.exchange(),
+            faults=list(self.faults),
+            fault_key=derive_key(self.seed, "faults"),
+        )
+
+    def briefing(self, agents: range | None = None) -> Briefing:
+        """What a range of agents, by default all, is told."""
+        agents = agents or range(self.network.agents)
+        keys = agent_keys([self.seed], "directions", self.network.agents)
+        return Briefing(self.rules, self.graph.around(agents), keys[agents.start : agents.stop])
+
+    def graphs(self, seeds: Sequence[int]) -> list[Graph]:
+        random = TOPOLOGIES[self.network.topology].random
+        return [
+            self.network.graph(seed) if random and seed != self.seed else self.graph
+            for seed in seeds
+        ]
+
+    def oracle(self, seeds: Sequence[int] | None = None) -> Oracle:
+        seeds = list(seeds or [self.seed])
+        links = [(graph.senders, graph.receivers) for graph in self.graphs(seeds)]
+        context = Context(seeds, self.network.agents, self.rounds, self.constraint, links)
+        return Oracle(self.problem, context, self.recipe.schedule)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as plain data. Loading it gives an equal scenario."""
+        tables = ("problem", "network", "constraint", "algorithm", "record", "coordinator")
+        faults = [fault.model_dump(exclude_none=True) for fault in self.faults]
+        return {
+            "format": FORMAT,
+            "seed": self.seed,
+            "rounds": self.rounds,
+            **{name: getattr(self, name).model_dump(exclude_none=True) for name in tables},
+            **({"faults": faults} if faults else {}),
+        }
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())

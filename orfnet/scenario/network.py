@@ -1,0 +1,161 @@
+"""The `[network]` table, and the graph that it describes."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from orfnet import limits
+from orfnet.arrays import Floats
+from orfnet.errors import InputError, suggest
+from orfnet.faults.targets import Pair
+from orfnet.inputs.text import read_text
+from orfnet.maths.graphs import Graph
+from orfnet.maths.randomness import generator
+from orfnet.maths.topologies import TOPOLOGIES, Shape, draw_links
+from orfnet.protocol.rules import Exchange
+from orfnet.scenario.validation import validate
+from orfnet.settings import Number, Positive, Probability
+
+_SHAPE_KEYS = Shape._fields[1:]
+_STALE_PERIOD = 0.01
+_SUM_TOLERANCE = 1e-9
+
+
+class Network(Exchange):
+    agents: Annotated[int, Field(ge=1, le=limits.AGENTS)] = 10
+    topology: str = "ring"
+    weights: str | list[list[Number]] = "metropolis"
+    directed: bool = False
+    probability: Probability | None = None
+    neighbours: Annotated[int, Field(ge=2, le=limits.AGENTS)] | None = None
+    radius: Positive | None = None
+    edges: list[Pair] | None = None
+
+    def exchange(self) -> Exchange:
+        return Exchange(**{key: getattr(self, key) for key in Exchange.model_fields})
+
+    def graph(self, seed: int) -> Graph:
+        shape = Shape(self.agents, *(getattr(self, key) for key in _SHAPE_KEYS))
+        links = draw_links(self.topology, shape, generator(seed, "graph"))
+        graph = Graph.metropolis(self.agents, links)
+        return graph if isinstance(self.weights, str) else _weighted(graph, np.array(self.weights))
+
+
+def read_network(table: dict[str, Any], folder: Path) -> Network:
+    """The table with its files read in, so that a stored scenario stands alone."""
+    if isinstance(table.get("edges"), str):
+        table = table | {"edges": _read_rows(folder / table["edges"], int, "network.edges")}
+    if isinstance(weights := table.get("weights"), str) and weights != "metropolis":
+        if not Path(weights).suffix:
+            raise InputError(
+                f"network.weights: unknown value {weights!r}. Give 'metropolis', a matrix, "
+                "or a file that holds one."
+            )
+        table = table | {"weights": _read_rows(folder / weights, float, "network.weights")}
+    given = validate(Network, table, "network")
+    network = validate(Network, _implied(given) | table, "network")
+    _check_shape(network)
+    _check_exchange(network)
+    return network
+
+
+def _implied(network: Network) -> dict[str, Any]:
+    """The defaults that follow from other keys."""
+    implied: dict[str, Any] = {"period": _STALE_PERIOD} if network.policy == "stale" else {}
+    if network.edges is not None:
+        agents = 1 + max((max(edge) for edge in network.edges), default=0)
+        implied |= {"topology": "edges", "agents": agents}
+    if isinstance(network.weights, list):
+        size = implied["agents"] = len(network.weights)
+        if not size or any(len(row) != size for row in network.weights):
+            raise InputError("network.weights: the matrix must be square, with a row per agent.")
+        if network.edges is None and "topology" not in network.model_fields_set:
+            heard_by = np.array(network.weights).T != 0
+            np.fill_diagonal(heard_by, False)
+            implied |= {"topology": "edges", "edges": np.argwhere(heard_by).tolist()}
+            implied["directed"] = bool((heard_by != heard_by.T).any())
+    return implied
+
+
+def _check_shape(network: Network) -> None:
+    name = network.topology
+    if name not in TOPOLOGIES:
+        raise InputError(f"network.topology: unknown value {name!r}. {suggest(name, TOPOLOGIES)}")
+    for key in _SHAPE_KEYS:
+        value = getattr(network, key)
+        if value is not None and value is not False and key not in TOPOLOGIES[name].options:
+            takers = ", ".join(other for other in TOPOLOGIES if key in TOPOLOGIES[other].options)
+            raise InputError(f"network.{key}: {name!r} does not use it. These do: {takers}.")
+    for edge in network.edges or []:
+        if max(edge) >= network.agents:
+            raise InputError(
+                f"network.edges: {edge} names agent {max(edge)}, but the agents are 0 to "
+                f"{network.agents - 1}."
+            )
+
+
+def _check_exchange(network: Network) -> None:
+    own_weights, push_sum = network.weights != "metropolis", network.mixing == "push-sum"
+    if network.directed and not (push_sum or own_weights):
+        raise InputError(
+            "network.directed: Metropolis weights need links both ways. Set network.mixing to "
+            "'push-sum', or give doubly stochastic network.weights."
+        )
+    if own_weights and network.mixing in ("push-sum", "trimmed-mean"):
+        raise InputError(f"network.weights: {network.mixing} sets its own weights. Remove them.")
+    if push_sum and network.quantise:
+        raise InputError(
+            "network.quantise: push-sum sends running sums, which rounding would ruin. "
+            "Use one or the other."
+        )
+    if network.policy == "stale" and not network.period:
+        raise InputError("network.period: the stale policy runs on a clock. Give a period above 0.")
+
+
+def _weighted(graph: Graph, matrix: Floats) -> Graph:
+    """The graph with a user's weights, which must meet the paper's Assumption 1."""
+    if len(matrix) != graph.agents:
+        raise InputError(f"network.weights: {len(matrix)} rows, but {graph.agents} agents.")
+    linked = graph.matrix() > 0
+    if len(wrong := np.argwhere((np.sign(matrix) != linked))):
+        row, column = wrong[0]
+        rule = "positive" if linked[row, column] else "0 where there is no link, and never negative"
+        raise InputError(
+            f"network.weights: row {row}, column {column} is {matrix[row, column]:g}. "
+            f"It must be {rule}."
+        )
+    for axis, line in ((1, "row"), (0, "column")):
+        sums = matrix.sum(axis=axis)
+        worst = int(np.abs(sums - 1).argmax())
+        if abs(sums[worst] - 1) > _SUM_TOLERANCE:
+            raise InputError(
+                f"network.weights: {line} {worst} sums to {sums[worst]:.12g}. The matrix must be "
+                "doubly stochastic: every row and column sums to 1."
+            )
+    return replace(graph, weights=matrix[graph.receivers, graph.senders])
+
+
+def _read_rows(path: Path, number: type[int] | type[float], key: str) -> list[list[float]]:
+    """Rows of numbers split by commas, semicolons or spaces, after an optional header."""
+    try:
+        lines = read_text(path, limits.SCENARIO_BYTES).splitlines()
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    rows: list[list[float]] = []
+    for index, line in enumerate(lines, start=1):
+        text = line.partition("#")[0].removesuffix("{}")  # networkx ends its edges so
+        if re.search(r"[;\t]", text):
+            text = text.replace(",", ".")
+        cells = re.findall(r'[^\s,;"]+', text)
+        if not cells or (not rows and cells[0][0].isalpha()):
+            continue
+        try:
+            rows.append([number(cell) for cell in cells])
+        except ValueError:
+            wanted = "two agent numbers" if number is int else "numbers"
+            raise InputError(f"{key}: {path}, row {index}: expected {wanted}: {line!r}") from None
+    return rows

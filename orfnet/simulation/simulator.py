@@ -1,0 +1,144 @@
+"""Whole runs in one process, on the same protocol as the services, in virtual time."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from orfnet.arrays import Floats, Mask, State, consecutive
+from orfnet.maths.estimators import find_estimator
+from orfnet.maths.graphs import side_by_side
+from orfnet.maths.randomness import agent_keys
+from orfnet.problems.base import Scores
+from orfnet.protocol.block import Block, longest_block
+from orfnet.protocol.cohort import Cohort
+from orfnet.protocol.rules import Briefing
+from orfnet.records.run import Run
+from orfnet.records.scoreboard import Scoreboard
+from orfnet.scenario.loading import Source, load_scenario
+from orfnet.scenario.model import Scenario
+
+# Past this many coordinates a round, more seeds side by side only spill out of the cache.
+_COORDINATES_PER_BATCH = 50_000
+
+
+def needs_gradient(scenario: Scenario) -> bool:
+    algorithm = scenario.algorithm
+    return not algorithm.self_tuning and find_estimator(algorithm.estimator).needs_gradient
+
+
+class Simulation:
+    """One cohort that holds every agent of every seed, and the oracle that it asks."""
+
+    def __init__(self, scenario: Scenario, seeds: Sequence[int]) -> None:
+        self.graphs = scenario.graphs(seeds)
+        graph = side_by_side(self.graphs)
+        keys = agent_keys(seeds, "directions", scenario.network.agents)
+        self.cohort = Cohort(Briefing(scenario.rules, graph.around(range(graph.agents)), keys))
+        self.oracle = scenario.oracle(seeds)
+        self.longest_block = longest_block(
+            graph.agents, len(graph.senders), scenario.problem.dimension
+        )
+        self._shape = (len(seeds), scenario.network.agents, scenario.problem.dimension)
+        self._period = scenario.network.period
+        self._needs_gradient = needs_gradient(scenario)
+
+    def advance(self, rounds: range) -> tuple[Block, Scores]:
+        """Run and score the next rounds."""
+        cohort = self.cohort
+        block = cohort.open_block(rounds)
+        with np.errstate(all="ignore"):  # the cohort reports divergence, in words
+            for row, t in enumerate(rounds):
+                values = self._answer(t, cohort.ask(t), cohort.present)
+                cohort.tell(values, self._gradient(t) if self._needs_gradient else None)
+                cohort.merge()
+                if (conditions := cohort.conditions) is not None:
+                    block.seconds[row] = conditions.query_wait, 0.0, conditions.link_wait
+        block.seconds[:, -1] += np.maximum(self._period - block.seconds.sum(axis=1), 0.0)
+        return block, self.oracle.score(rounds.start, block.iterates, block.queries)
+
+    def close(self) -> None:
+        self.oracle.problem.close()
+
+    def _answer(self, t: int, queries: Floats, present: Mask | None) -> Floats:
+        oracle, (seeds, agents, _) = self.oracle, self._shape
+        values = np.empty((len(queries), seeds, agents))
+        for slot in range(len(queries)):
+            points = queries[slot].reshape(self._shape)
+            for asking in (slice(0, agents),) if present is None else consecutive(present):
+                truth = oracle.evaluate(t, slot, asking, points[:, asking])
+                values[slot, :, asking] = oracle.reveal(t, slot, asking, truth)
+        return values.reshape(len(queries), -1)
+
+    def _gradient(self, t: int) -> Floats:
+        iterates = self.cohort.iterates
+        return self.oracle.gradient(t, iterates.reshape(self._shape)).reshape(iterates.shape)
+
+
+def simulate(scenario: Source = None) -> Run:
+    """Run a scenario (a file, a dictionary or a `Scenario`) in this process. Nothing is written."""
+    loaded = load_scenario(scenario)
+    return _simulate_together(loaded, [loaded.seed])[0]
+
+
+def simulate_seeds(scenario: Source, seeds: Sequence[int]) -> list[Run]:
+    """One run per seed, each as `simulate` would give it, side by side wherever that is possible."""
+    loaded = load_scenario(scenario)
+    network = loaded.network
+    # Faults, a user's objective and an exact schedule on a random graph each need their own run.
+    alone = (
+        loaded.faults
+        or network.changes != "none"
+        or loaded.algorithm.schedule == "exact"
+        or not loaded.problem.side_by_side
+    )
+    size = 1 if alone else _COORDINATES_PER_BATCH // (network.agents * loaded.problem.dimension)
+    size = max(size, 1)
+    batches = [[int(seed) for seed in seeds[k : k + size]] for k in range(0, len(seeds), size)]
+    return [run for batch in batches for run in _simulate_together(_reseed(loaded, batch[0]), batch)]
+
+
+def _reseed(scenario: Scenario, seed: int) -> Scenario:
+    return replace(scenario, seed=seed, source=scenario.source | {"seed": seed})
+
+
+def _simulate_together(scenario: Scenario, seeds: list[int]) -> list[Run]:
+    rows: list[State] = []
+    trace: list[Block] = []
+    with closing(Simulation(scenario, seeds)) as simulation:
+        cohort, size = simulation.cohort, simulation.longest_block
+        board = Scoreboard(scenario, simulation.graphs, cohort.encoding.message_bytes)
+        began = time.perf_counter()
+        for start in range(0, scenario.rounds, size):
+            block, scores = simulation.advance(range(start, min(start + size, scenario.rounds)))
+            rows.append(board.add(block, scores))
+            if scenario.record.trace:
+                trace.append(block)
+        rate = scenario.rounds / (time.perf_counter() - began)
+
+    metrics = {name: np.concatenate([part[name] for part in rows]) for name in rows[0]}
+    runs = []
+    for index, seed in enumerate(seeds):
+        agents = slice(index * scenario.network.agents, (index + 1) * scenario.network.agents)
+        final = cohort.iterates[agents]
+        outcome = {"status": "completed", "engine": "sim", "rounds_per_second": rate}
+        runs.append(
+            Run(
+                _reseed(scenario, seed),
+                outcome | board.summary(final, index) | {"notes": list(scenario.notes)},
+                {name: column[:, index] for name, column in metrics.items()},
+                board.health.totals if len(seeds) == 1 else {},
+                *(_trace_of(trace, agents, final) if trace else (None, None, None)),
+            )
+        )
+    return runs
+
+
+def _trace_of(blocks: list[Block], agents: slice, final: Floats) -> tuple[Floats, Floats, Floats]:
+    return (
+        np.concatenate([*(block.iterates[:, agents] for block in blocks), final[None]]),
+        np.concatenate([block.queries[:, agents] for block in blocks]),
+        np.concatenate([block.values[:, 0, agents] for block in blocks]),
+    )
