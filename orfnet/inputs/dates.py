@@ -26,7 +26,9 @@ CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]\.?m)?", re.IGNO
 COMPACT = re.compile(r"^((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)?(?:T?(\d\d)(\d\d)?(\d\d)?)?Z?$")
 DIGITS = re.compile(r"\d+")
 # Where the year, the month and the day stand, by how many of them are written.
-FIELD_ORDERS = {3: [(0, 1, 2), (2, 1, 0), (2, 0, 1)], 2: [(0, 1), (1, 0)]}
+FIELD_ORDERS = {3: [[0, 1, 2], [2, 1, 0], [2, 0, 1]], 2: [[0, 1], [1, 0]]}
+# The same beside a month's name, whose number is put last.
+ORDERS_WITH_MONTH_LAST = {2: [[0, 2, 1], [1, 2, 0]], 1: [[0, 1]]}
 CENTURY_PIVOT = 69  # as in POSIX, 69 is 1969 and 68 is 2068
 
 
@@ -42,14 +44,13 @@ def day_counts(cells: list[str]) -> list[Floats]:
     if len({(len(stamp.fields), bool(stamp.month)) for stamp in stamps}) != 1:
         return []
     fields: list[Floats] = list(np.array([stamp.fields for stamp in stamps]).T)
-    months = np.array([stamp.month for stamp in stamps], dtype=float)
+    months: Floats = np.array([stamp.month for stamp in stamps], dtype=float)
     clock = np.array([stamp.days for stamp in stamps])
-    candidates: list[list[Floats]]
-    if months[0]:
-        orders = [fields, fields[::-1]] if len(fields) in (1, 2) else []
-        candidates = [[order[0], months, *order[1:]] for order in orders]
-    else:
-        candidates = [[fields[at] for at in order] for order in FIELD_ORDERS.get(len(fields), [])]
+    orders = FIELD_ORDERS.get(len(fields), [])
+    if stamps[0].month:
+        orders = ORDERS_WITH_MONTH_LAST.get(len(fields), [])
+        fields.append(months)
+    candidates = [[fields[at] for at in order] for order in orders]
     return [_days(*parts) + clock for parts in candidates if _is_valid(*parts)]
 
 

@@ -1,0 +1,112 @@
+"""A user's own `loss(agent, t, x)`: a function, an async function or a class."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from orfnet import plugins
+from orfnet.errors import InputError
+from orfnet.maths.constraints import Constraint
+from orfnet.problems.base import Context, Problem, Resolved
+from orfnet.problems.plants import objects, source
+from orfnet.problems.plants.base import PlantSettings
+from orfnet.settings import Number
+
+# What each key's code is called with, before `parameters`.
+ARGUMENTS = {"objective": ["agent", "t", "x"], "optimum": ["t"]}
+
+
+def _named(value: object) -> object:
+    return objects.reference_to(value) if callable(value) else value
+
+
+class PythonSettings(PlantSettings):
+    kind: Literal["python"] = "python"
+    objective: Annotated[str, BeforeValidator(_named)] = "plant.py:loss"
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    concurrency: Annotated[int, Field(ge=1, le=1024)] = 1
+    extra_calls: bool = False
+    # The minimiser of Σᵢ f_t^i: one point for every round, or a function of t.
+    optimum: Annotated[str | list[Number] | None, BeforeValidator(_named)] = None
+    import_path: str | None = None  # set when a module is found beside the scenario
+
+    @field_validator("parameters")
+    @classmethod
+    def _check_storable(cls, parameters: dict[str, Any]) -> dict[str, Any]:
+        import tomli_w
+
+        try:
+            tomli_w.dumps(parameters)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"must hold only what TOML can, to be recorded: {error}") from None
+        return parameters
+
+    @model_validator(mode="after")
+    def _check_optimum(self) -> Self:
+        if self.optimum is not None and not self.extra_calls:
+            raise ValueError("scoring against an optimum needs extra_calls = true")
+        return self
+
+    def resolve(self, folder: Path) -> Resolved:
+        update: dict[str, str] = {}
+        for key, reference in self._references().items():
+            update |= self._resolve_reference(key, reference, folder)
+        return Resolved(self.model_copy(update=update))
+
+    def check(self, agents: int, constraint: Constraint) -> None:
+        if isinstance(point := self.optimum, list) and not (
+            len(point) == self.dimension and constraint.contains(np.array(point))
+        ):
+            raise InputError(
+                "problem.optimum: must be a point of the constraint set, with "
+                f"{self.dimension} coordinates."
+            )
+
+    def build(self, context: Context) -> Problem:
+        from orfnet.problems.plants.code import UserCode
+
+        return UserCode(self, context)
+
+    def files(self) -> dict[str, Path]:
+        places = {key: named.rpartition(":")[0] for key, named in self._references().items()}
+        files = {key: Path(place) for key, place in places.items() if place.endswith(".py")}
+        return files | ({"import_path": Path(self.import_path)} if self.import_path else {})
+
+    @property
+    def repeatable(self) -> bool:
+        return self.extra_calls
+
+    @property
+    def in_this_process_only(self) -> bool:
+        """Whether it names an object that no other process could import."""
+        return any(objects.is_held(reference) for reference in self._references().values())
+
+    def _references(self) -> dict[str, str]:
+        values = {key: getattr(self, key) for key in ARGUMENTS}
+        return {key: value for key, value in values.items() if isinstance(value, str)}
+
+    def _resolve_reference(self, key: str, reference: str, folder: Path) -> dict[str, str]:
+        """Check one reference without running it, and return the keys that pin it down."""
+        full_key = f"problem.{key}"
+        if objects.is_held(reference):
+            objects.load_object(reference, full_key)
+            return {}
+        update = {key: plugins.anchor_reference(reference, folder, full_key)}
+        place, name = plugins.split_reference(update[key], full_key)
+        path = Path(place)
+        if not place.endswith(".py"):
+            root = (folder / (self.import_path or "")).resolve()
+            if local := source.lies_in(place, root):
+                update["import_path"] = str(root)
+            if hasattr(sys.modules.get(place), name):
+                return update
+            path = source.module_file(place, root if local else None, full_key)
+        if path.suffix == ".py":
+            source.check_source(path, name, ARGUMENTS[key], self.parameters, full_key)
+        return update
+
+
+SETTINGS = PythonSettings

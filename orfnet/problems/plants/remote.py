@@ -1,0 +1,112 @@
+"""A server that implements EnvironmentService.Query, as a problem."""
+
+import secrets
+import threading
+from typing import TYPE_CHECKING
+
+import grpc
+import numpy as np
+
+from orfnet import limits
+from orfnet.arrays import Floats, State
+from orfnet.errors import RunError
+from orfnet.problems.base import Context
+from orfnet.problems.plants.base import Plant
+from orfnet.problems.plants.failures import Failure, Outcome, usable
+from orfnet.v1.environment_pb2 import QueryRequest, QueryResponse
+
+if TYPE_CHECKING:
+    from orfnet.problems.kinds.external import ExternalSettings
+
+QUERY = "/orfnet.v1.EnvironmentService/Query"
+CHANNEL_OPTIONS = [
+    ("grpc.max_receive_message_length", limits.MESSAGE_BYTES),
+    ("grpc.enable_http_proxy", 0),
+    # Notice within a second that the server is back, where gRPC would wait up to two minutes.
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+]
+# Asking again cannot mend these.
+FINAL = {
+    grpc.StatusCode.UNAUTHENTICATED: "Check problem.token_variable and the token in it.",
+    grpc.StatusCode.PERMISSION_DENIED: "Check problem.token_variable and the token in it.",
+    grpc.StatusCode.UNIMPLEMENTED: f"It must serve {QUERY}.",
+}
+
+
+class RemoteServer(Plant):
+    def __init__(self, settings: "ExternalSettings", context: Context) -> None:
+        super().__init__(f"at {settings.address}", settings, context)
+        self._settings = settings
+        self._metadata = settings.metadata()
+        if authority := settings.authority():
+            credentials = grpc.ssl_channel_credentials(authority)
+            self._channel = grpc.secure_channel(settings.address, credentials, CHANNEL_OPTIONS)
+        else:
+            self._channel = grpc.insecure_channel(settings.address, CHANNEL_OPTIONS)
+        self._query = self._channel.unary_unary(
+            QUERY, QueryRequest.SerializeToString, QueryResponse.FromString
+        )
+        self._run = secrets.token_bytes(8)
+        self._slots = np.zeros(context.agents, dtype=int)  # of each agent's next query
+        self._reached = threading.Event()
+
+    def record_play(self, t: int, agents: slice, points: Floats) -> None:
+        self._slots[agents] = 0
+
+    def ask(self, t: int, first_agent: int, points: Floats, moved: bool) -> list[Outcome]:
+        slot = int(self._slots[first_agent])
+        self._slots[first_agent : first_agent + len(points)] = 1
+        request = QueryRequest(
+            run=self._run.hex(),
+            round=t,
+            first_agent=first_agent,
+            points=points.ravel().tolist(),
+            dimension=points.shape[1],
+            slot=slot,
+        )
+        try:
+            # Waiting for the connection lets the server start late, or restart, at no loss.
+            values = self._query(
+                request, self._settings.timeout, self._metadata, wait_for_ready=True
+            ).values
+        except grpc.RpcError as error:
+            return [self._failure(error)] * len(points)
+        self._reached.set()
+        if len(values) != len(points):
+            cause = f"returned {len(values)} values for {len(points)} points"
+            return [Failure(cause, "count")] * len(points)
+        return [usable(value) for value in values]
+
+    def snapshot(self) -> State:
+        return super().snapshot() | {"run": np.frombuffer(self._run, dtype=np.uint8)}
+
+    def restore(self, start: int, state: State) -> None:
+        super().restore(start, state)
+        self._run = state["run"].tobytes()
+        self._reached.set()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def _failure(self, error: grpc.RpcError) -> Failure:
+        code, address = error.code(), self._settings.address
+        answer = f"{code.name}: {(error.details() or '')[:300]!r}"
+        if code in FINAL:
+            raise RunError(f"The objective at {address} answered {answer}. {FINAL[code]}")
+        if code is not grpc.StatusCode.DEADLINE_EXCEEDED:
+            return Failure(f"answered {answer}", code.name)
+        if not self._reached.is_set():
+            self._check_connection()
+        return Failure.time_out(self._settings.timeout)
+
+    def _check_connection(self) -> None:
+        try:
+            grpc.channel_ready_future(self._channel).result(timeout=1)
+        except grpc.FutureTimeoutError:
+            raise RunError(
+                f"The objective at {self._settings.address} could not be reached in "
+                f"{self._settings.timeout:g} s. Start its server, and check problem.address and "
+                "problem.ca_file."
+            ) from None
+        self._reached.set()
