@@ -11,7 +11,8 @@ STALENESS = 100  # ages are recorded in one byte
 FAULTS = 1_000
 SCENARIO_BYTES = 64 * 2**20
 TABLE_BYTES = 256 * 2**20
-MESSAGE_BYTES = 1024 * 2**20
+MESSAGE_MEBIBYTES = 32  # unless a service is started with more, as large scenarios need
+MOST_MESSAGE_MEBIBYTES = 2047
 
 # Larger numbers count as invalid, like NaN, since their squares could overflow.
 MAGNITUDE = 1e100

@@ -89,3 +89,7 @@ class Neighbourhood:
     def offsets(self) -> Ints:
         """Where each agent's links begin, and where the last agent's end."""
         return np.searchsorted(self.rows, np.arange(len(self.agents) + 1))
+
+
+def describe_agents(agents: range) -> str:
+    return f"agent {agents[0]}" if len(agents) == 1 else f"agents {agents[0]} to {agents[-1]}"

@@ -35,11 +35,6 @@ from orfnet.protocol.rules import Briefing
 _NEVER = -2  # as the round of an agent's last observation
 
 
-def is_per_link(name: str) -> bool:
-    """Whether an array of a snapshot has a row per link. The others have one per agent."""
-    return name.startswith("mixer.link.")
-
-
 class Cohort:
     def __init__(self, briefing: Briefing) -> None:
         self.rules, self.around = rules, around = briefing.rules, briefing.around
@@ -134,7 +129,7 @@ class Cohort:
         learning = self._method.merge(self._step.state, t, mixed)
         if self.present is not None:
             learning = choose_rows(self.present, learning, self._learning)
-            per_agent = {k: v for k, v in mixing.items() if not is_per_link(f"mixer.{k}")}
+            per_agent = {k: v for k, v in mixing.items() if not k.startswith("link.")}
             mixing = mixing | choose_rows(self.present, per_agent, self._mixing)
         if not all_valid(learning["x"]):
             agent = self.around.agents[int(np.argmin(valid(learning["x"]).all(axis=1)))]

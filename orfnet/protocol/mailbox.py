@@ -40,6 +40,9 @@ class Mailbox:
         marks = np.where(sane, FILLED, REJECTED)
         slot.marks[rows] = marks if sent is None else np.where(sent, marks, EMPTY)
 
+    def reject(self, t: int, rows: Ints) -> None:
+        self.slot(t).marks[rows] = REJECTED
+
     def slot(self, t: int) -> Slot:
         if t not in self._slots:
             self._slots[t] = Slot(np.zeros(self._shape), np.zeros(self._shape[0], dtype=np.int8))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from orfnet.protocol.block import EVENTS, PHASES, Block
 from orfnet.records.health import Health
 from orfnet.scenario.model import Scenario
 
+_Loss = TypeVar("_Loss", float, Floats)
+
 FORMAT = 1
 REGRETS = ("static", "network", "dynamic", "played", "gradient", "smoothed_gradient")
 _TRAFFIC = ("messages_sent", "messages_delivered", "message_bytes", "missed_observations")
@@ -20,8 +22,8 @@ _COUNTS = (*_TRAFFIC, *EVENTS)
 COLUMNS = (
     "round",
     *(f"regret_{kind}" for kind in REGRETS),
-    *("honest_regret", "variation", "loss", "observed", "consensus_error", "second_moment"),
-    *("agents_up", "staleness", "latency_seconds", *(f"{phase}_seconds" for phase in PHASES)),
+    *("honest_regret", "variation", "loss", "played_loss", "observed", "consensus_error"),
+    *("second_moment", "agents_up", "staleness", "latency_seconds", *(f"{phase}_seconds" for phase in PHASES)),
     *("elapsed_seconds", *_COUNTS),
 )
 
@@ -70,7 +72,7 @@ class Scoreboard:
 
     def summary(self, iterates: Floats, seed: int = 0) -> dict[str, Any]:
         """One seed's figures, given its (N, d) iterates after the last round."""
-        problem, agents = self.scenario.problem, len(iterates)
+        problem = self.scenario.problem
 
         def latest(name: str) -> float | None:
             return _finite(float(self.latest[name][seed])) if self.latest else None
@@ -89,9 +91,8 @@ class Scoreboard:
                 "fixed": fixed_error and fixed_error * problem.scale,
                 "dynamic": _finite(self.total("best_error", seed) * problem.scale),
             },
-            "mean_loss": _finite(
-                mean("known_loss", "scored") / agents * problem.scale + problem.offset
-            ),
+            "mean_loss": _finite(self._per_agent(mean("known_loss", "scored"))),
+            "mean_played_loss": _finite(self._per_agent(mean("played_loss", "rounds"))),
             "mean_observed": _finite(mean("values", "observations")),
             "consensus_error": float(consensus_error(iterates)),
             "second_moment": _finite(mean("moments", "observations")),
@@ -120,6 +121,7 @@ class Scoreboard:
     def _terms(self, block: Block, scores: Scores) -> State:
         """Each round's contribution to every total, as (B, S)."""
         loss, best = self._known(scores.loss, block), self._known(scores.best, block)
+        played = self._known(scores.played, block)
         network = honest = self._known(None, block)
         if scores.network is not None:
             network = scores.network.mean(axis=2)
@@ -137,7 +139,8 @@ class Scoreboard:
             # A comparator's own error must not make these negative.
             "dynamic": np.maximum(network - best, 0.0),
             "honest": np.maximum(honest - best, 0.0),
-            "played": self._known(scores.played, block) - best,
+            "played_loss": played,
+            "played": played - best,
             **{
                 name: self._known(getattr(scores, name), block)
                 for name in ("gradient", "smoothed_gradient", "variation", "best_error")
@@ -154,8 +157,8 @@ class Scoreboard:
         return terms
 
     def _columns(self, terms: State, totals: State, best_fixed: Floats) -> State:
-        problem = self.scenario.problem
-        scale, copies = problem.scale, totals["messages_sent"] + totals["faults_duplication"]
+        scale = self.scenario.problem.scale
+        copies = totals["messages_sent"] + totals["faults_duplication"]
         return {
             **{name: totals[name] for name in _COUNTS if name in totals},
             "message_bytes": copies * self._message_bytes,
@@ -167,7 +170,8 @@ class Scoreboard:
             "regret_smoothed_gradient": scale**2 * totals["smoothed_gradient"],
             "honest_regret": scale * totals["honest"],
             "variation": scale * totals["variation"],
-            "loss": scale * terms["loss"] / self.scenario.network.agents + problem.offset,
+            "loss": self._per_agent(terms["loss"]),
+            "played_loss": self._per_agent(terms["played_loss"]),
             "observed": _ratio(terms["values"], terms["observations"]),
             "second_moment": _ratio(terms["moments"], terms["observations"]),
             "agents_up": terms["agents_up"],
@@ -176,6 +180,10 @@ class Scoreboard:
             **{f"{phase}_seconds": terms[phase] for phase in PHASES},
             "elapsed_seconds": totals["elapsed"],
         }
+
+    def _per_agent(self, loss: _Loss) -> _Loss:
+        problem = self.scenario.problem
+        return loss / self.scenario.network.agents * problem.scale + problem.offset
 
     def _known(self, score: Floats | None, block: Block) -> Floats:
         return np.full((len(block), self._seeds), np.nan) if score is None else score

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 
+from orfnet import limits
 from orfnet.arrays import Floats
 from orfnet.faults.kinds import AnyFault
 from orfnet.maths.constraints import AnyConstraint
@@ -18,6 +20,7 @@ from orfnet.maths.randomness import agent_keys, derive_key
 from orfnet.maths.topologies import TOPOLOGIES
 from orfnet.problems.base import Context, ProblemSettings
 from orfnet.problems.oracle import Oracle
+from orfnet.protocol.block import longest_block
 from orfnet.protocol.rules import Briefing, Rules
 from orfnet.scenario.algorithm import Algorithm
 from orfnet.scenario.network import Network
@@ -107,6 +110,28 @@ class Scenario:
         links = [(graph.senders, graph.receivers) for graph in self.graphs(seeds)]
         context = Context(seeds, self.network.agents, self.rounds, self.constraint, links)
         return Oracle(self.problem, context, self.recipe.schedule)
+
+    @property
+    def window(self) -> int:
+        """The most rounds in flight: two blocks, so that one is scored while the next is played."""
+        links, dimension = len(self.graph.senders), self.problem.dimension
+        return min(self.coordinator.window, 2 * longest_block(self.graph.agents, links, dimension))
+
+    @property
+    def message_mebibytes(self) -> int:
+        """A size that no gRPC message of this scenario reaches."""
+        agents, links = self.network.agents, len(self.graph.senders)
+        vectors = agents * (16 + self.network.max_age) + 2 * links
+        size = 8 * vectors * (self.problem.dimension + 4) // 2**20
+        return min(limits.MESSAGE_MEBIBYTES + size, limits.MOST_MESSAGE_MEBIBYTES)
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of all that shapes the objective, wherever its files are kept."""
+        problem = self.problem.model_dump(exclude=set(self.problem.files()))
+        digest = sha256(repr((self.seed, problem, self.constraint.model_dump())).encode())
+        digest.update(self.graph.senders.tobytes() + self.graph.receivers.tobytes())
+        return digest.hexdigest()
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as plain data. Loading it gives an equal scenario."""

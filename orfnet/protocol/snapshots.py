@@ -1,0 +1,30 @@
+"""Cutting the state of all agents up by process, and joining it again.
+
+A checkpoint holds the whole, so a run can be resumed on any number of processes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from orfnet.arrays import Array, State
+from orfnet.maths.graphs import Graph
+
+
+def own_part(state: State, graph: Graph, agents: range) -> State:
+    """The rows that a cohort of these agents would put in its snapshot."""
+    links, rows = graph.links_into(agents), slice(agents.start, agents.stop)
+    return {name: array[links if ".link." in name else rows] for name, array in state.items()}
+
+
+def starting_part(state: State, graph: Graph, agents: range) -> State:
+    """`own_part`, and the neighbours' old messages that these agents may still mix."""
+    speakers = graph.around(agents).speakers
+    heard: dict[str, Array] = {
+        name: array[speakers] for name, array in state.items() if name.startswith("mailbox.")
+    }
+    return own_part(state, graph, agents) | heard
+
+
+def join_parts(parts: Sequence[State]) -> State:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

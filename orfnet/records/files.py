@@ -1,0 +1,53 @@
+"""Writing files so that a crash leaves the old version or the new one, never half of each."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from orfnet.arrays import State
+from orfnet.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is complete and on disk."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, mode: int = 0o666) -> None:
+    with replacing(path, mode) as file:
+        file.write(text.encode())
+
+
+def write_json(path: Path, data: object, mode: int = 0o666) -> None:
+    write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n", mode)
+
+
+def write_arrays(path: Path, arrays: State, header: dict[str, Any]) -> None:
+    """An .npz file with a JSON header."""
+    members: dict[str, Any] = arrays | {"header": np.frombuffer(json.dumps(header).encode(), "u1")}
+    with replacing(path) as file:
+        np.savez(file, **members)
+
+
+def read_arrays(path: Path) -> tuple[State, dict[str, Any]]:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        return arrays, json.loads(arrays.pop("header").tobytes())
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} cannot be read ({error}). Restore it from a copy.") from None

@@ -1,0 +1,129 @@
+"""Writing a run folder as the run goes."""
+
+import fcntl
+import itertools
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from orfnet.arrays import Array, State
+from orfnet.errors import InputError
+from orfnet.protocol.block import Block
+from orfnet.records import layout
+from orfnet.records.orphans import Orphan
+from orfnet.records.scoreboard import COLUMNS
+from orfnet.scenario.model import Record
+
+_RESERVE_BYTES = 64 * 1024
+
+
+def claim_folder(out: Path | None) -> Path:
+    """A new or empty folder, which no other run can also get."""
+    stamp = f"{datetime.now():%Y%m%d-%H%M%S}"
+    numbered = (Path("runs", f"{stamp}-{n}" if n > 1 else stamp) for n in itertools.count(1))
+    for folder in [out] if out else numbered:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if not any(folder.iterdir()):
+                (folder / layout.RECORD).mkdir()  # of two runs at once, only one can make this
+                return folder
+        except OSError as error:
+            if not (folder / layout.RECORD).is_dir():
+                raise InputError(
+                    f"Cannot make the folder {folder}: {error.strerror}. Choose another with --out."
+                ) from None
+    raise InputError(
+        f"{out} is not empty, and a run never overwrites anything. Choose another --out, "
+        f"or go on with the run in it: orfnet resume {out}"
+    )
+
+
+def stored_arrays(block: Block, record: Record) -> State:
+    """The parts of a block that a scenario keeps."""
+    arrays: State = {}
+    if record.trace:
+        arrays |= {"iterates": block.iterates, "queries": block.queries, "values": block.values}
+    if record.journal:
+        arrays |= {"values": block.values, "status": block.status, "ages": block.ages}
+        if not record.trace:
+            arrays["digests"] = digests(block.iterates)
+    return arrays
+
+
+def digests(iterates: Array) -> Array:
+    """One number per iterate, which gives a replay something to compare when there is no trace."""
+    weights = np.linspace(1.0, 2.0, iterates.shape[-1]) / iterates.shape[-1]
+    digest: Array = np.einsum("...i,i->...", iterates, weights)
+    return digest
+
+
+class RunWriter:
+    """Appends to the files that grow. It holds the folder's lock until it is closed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.arrays: dict[str, tuple[str, list[int]]] = {}
+        self._files: dict[str, BinaryIO] = {}
+        self._lock = (folder / layout.LOCK).open("wb")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._lock.close()
+            raise InputError(f"The run in {folder} is still going. Stop it first.") from None
+
+    def rewind(self, checkpoint: layout.Checkpoint | None) -> None:
+        """Cut every file back to a checkpoint, or to nothing."""
+        sizes = checkpoint.sizes if checkpoint else {}
+        self.arrays = dict(checkpoint.arrays) if checkpoint else {}
+        for name, size in sizes.items():
+            self._files[name] = (self.folder / name).open("ab")
+            self._files[name].truncate(size)
+            self._files[name].seek(size)
+        if not sizes:
+            self._append(layout.METRICS, (",".join(COLUMNS) + "\n").encode())
+        # Space to give back when the disk is full, so that the summary can still say so.
+        (self.folder / layout.RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
+
+    def append(self, arrays: State, rows: State, orphans: Sequence[Orphan]) -> None:
+        for name, array in arrays.items():
+            self.arrays[name] = (array.dtype.str, list(array.shape[1:]))
+            self._append(layout.array_file(name), array.tobytes())
+        for orphan in orphans:
+            self._append(layout.ORPHANS, orphan.to_line())
+        self._append(layout.METRICS, _csv_lines(rows).encode())
+
+    def sync(self) -> dict[str, int]:
+        """Put everything on disk, and return the files' sizes."""
+        for file in self._files.values():
+            os.fsync(file.fileno())
+        return {name: file.tell() for name, file in self._files.items()}
+
+    def release_reserve(self) -> None:
+        (self.folder / layout.RESERVE).unlink(missing_ok=True)
+
+    def close(self) -> None:
+        for file in [*self._files.values(), self._lock]:
+            with suppress(OSError):  # what a full disk refused lies after the checkpoint
+                file.close()
+
+    def _append(self, name: str, data: bytes) -> None:
+        if name not in self._files:
+            self._files[name] = (self.folder / name).open("wb")
+        self._files[name].write(data)
+        self._files[name].flush()
+
+
+def _csv_lines(rows: State) -> str:
+    """Each number with the digits that read back exactly, and an empty cell for an unknown one."""
+    cells = [_cells(rows[name]) for name in COLUMNS]
+    return "".join(",".join(row) + "\n" for row in zip(*cells, strict=True)).replace("nan", "")
+
+
+def _cells(column: Array) -> list[str]:
+    whole = np.abs(column).max(initial=0) < 2**53 and (column == np.floor(column)).all()
+    return list(map(str, (column.astype(np.int64) if whole else column).tolist()))

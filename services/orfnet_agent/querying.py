@@ -1,0 +1,61 @@
+"""Asking the environment for each round's values, over one stream."""
+
+import asyncio
+
+import grpc
+import numpy as np
+
+from orfnet.arrays import Floats, Mask, consecutive
+from orfnet.rpc.access import bearer
+from orfnet.rpc.refusals import Refusal
+from orfnet.v1.agent_pb2 import Setup
+from orfnet.v1.environment_pb2 import QueryRequest
+from orfnet.v1.environment_pb2_grpc import EnvironmentServiceStub
+
+
+class Querier:
+    def __init__(self, setup: Setup, channel: grpc.aio.Channel) -> None:
+        self._run, self._first = setup.run, setup.agents.start
+        self._address, self._seconds = setup.environment.address, setup.query_seconds
+        self._call = EnvironmentServiceStub(channel).QueryStream(
+            metadata=bearer(setup.environment.token)
+        )
+
+    async def ask(self, t: int, queries: Floats, present: Mask | None) -> Floats:
+        """The values of the (queries, agents, d) points, NaN for agents that are not present."""
+        slots, agents, dimension = queries.shape
+        values = np.full((slots, agents), np.nan)
+        for slot in range(slots):
+            for asking in (slice(0, agents),) if present is None else consecutive(present):
+                request = QueryRequest(
+                    run=self._run,
+                    round=t,
+                    first_agent=self._first + asking.start,
+                    points=queries[slot, asking].ravel().tolist(),
+                    dimension=dimension,
+                    slot=slot,
+                )
+                answer = await self._exchange(request)
+                if len(answer) == asking.stop - asking.start:  # or else they count as missed
+                    values[slot, asking] = answer
+        return values
+
+    async def _exchange(self, request: QueryRequest) -> Floats:
+        try:
+            async with asyncio.timeout(self._seconds):
+                await self._call.write(request)
+                response = await self._call.read()
+        except TimeoutError:
+            raise self._lost(f"no answer in {self._seconds:g} s") from None
+        except (grpc.RpcError, asyncio.InvalidStateError):
+            response = grpc.aio.EOF
+        if response is not grpc.aio.EOF:
+            return np.array(response.values)
+        reason = await self._call.details()
+        if await self._call.code() == grpc.StatusCode.ABORTED:
+            raise Refusal(grpc.StatusCode.ABORTED, f"The environment gave up. {reason}")
+        raise self._lost(reason)
+
+    def _lost(self, reason: str) -> Refusal:
+        message = f"It lost the environment at {self._address}: {reason}"
+        return Refusal(grpc.StatusCode.UNAVAILABLE, message)

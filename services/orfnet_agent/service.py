@@ -1,0 +1,77 @@
+"""The agent's gRPC service: orders from the coordinator, and iterates from neighbours."""
+
+import asyncio
+from collections.abc import AsyncIterator, Collection
+
+import grpc
+import numpy as np
+from prometheus_client import CollectorRegistry
+
+from orfnet.rpc.access import Context, Permit
+from orfnet.rpc.credentials import AGENTS, COORDINATOR, Credentials
+from orfnet.rpc.logs import log
+from orfnet.rpc.refusals import Refusal, refusing
+from orfnet.rpc.server import Service
+from orfnet.rpc.tallies import Tallies
+from orfnet.v1.agent_pb2 import RunRequest, ShareRequest, ShareResponse
+from orfnet.v1.agent_pb2_grpc import add_AgentServiceServicer_to_server
+from orfnet_agent.session import Session, read_briefing
+
+_COUNTERS = {
+    "sessions": "Times that the coordinator has set this process up.",
+    "rounds": "Rounds that this process has reported.",
+    "received_batches": "Batches of iterates received from other processes.",
+    "received_bytes": "The size of those batches.",
+}
+
+
+class _Agent:
+    def __init__(
+        self, estimators: Collection[str], credentials: Credentials, registry: CollectorRegistry
+    ) -> None:
+        self._estimators = estimators
+        self._credentials = credentials
+        self._tallies = Tallies("orfnet_agent", _COUNTERS, registry)
+        self._session: Session | None = None
+        self._serving: asyncio.Task[None] | None = None
+
+    async def Run(self, requests: AsyncIterator[RunRequest], context: Context) -> None:
+        async with refusing(context):
+            orders = aiter(requests)
+            setup = (await anext(orders, RunRequest())).setup
+            briefing = read_briefing(setup, self._estimators)
+            session = Session(setup, briefing, self._credentials.tls, self._tallies)
+            if self._serving is not None:
+                self._serving.cancel()  # its coordinator may be gone without having hung up
+            self._session, self._serving = session, asyncio.current_task()
+            self._tallies.counts["sessions"] += 1
+            agents = [setup.agents.start, setup.agents.stop]
+            log.info("set up", extra={"run": setup.run, "round": setup.start, "agents": agents})
+            try:
+                with np.errstate(all="ignore"):  # the cohort reports divergence, in words
+                    await session.serve(orders, context.write)
+            finally:
+                if self._session is session:
+                    self._session = self._serving = None
+
+    async def Share(self, requests: AsyncIterator[ShareRequest], context: Context) -> ShareResponse:
+        async with refusing(context):
+            permit = Permit(self._credentials, context)
+            async for batch in requests:
+                session = self._session
+                if session is None or batch.session != session.setup.session:
+                    continue
+                if not permit.covers(session.setup.run, batch.origin, batch.origin + 1):
+                    reason = "An agent may speak only as itself."
+                    raise Refusal(grpc.StatusCode.PERMISSION_DENIED, reason)
+                session.neighbours.receive(batch)
+            return ShareResponse()
+
+
+def agent_services(
+    estimators: Collection[str], credentials: Credentials, registry: CollectorRegistry
+) -> list[Service]:
+    """`estimators` are the users' own that this process may load, as `file.py:Class`."""
+    agent = _Agent(estimators, credentials, registry)
+    roles = {"Run": COORDINATOR, "Share": AGENTS}
+    return [Service("orfnet.v1.AgentService", add_AgentServiceServicer_to_server, agent, roles)]

@@ -1,0 +1,113 @@
+"""One call from the coordinator: a setup, and then grants until it hangs up."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Collection
+from contextlib import aclosing
+
+import grpc
+
+from orfnet.errors import InputError
+from orfnet.maths.estimators import is_users_own
+from orfnet.maths.graphs import Neighbourhood
+from orfnet.protocol.block import Block
+from orfnet.protocol.cohort import Cohort
+from orfnet.protocol.rules import Briefing, Rules
+from orfnet.rpc.channels import open_channel
+from orfnet.rpc.credentials import Tls
+from orfnet.rpc.refusals import Refusal
+from orfnet.rpc.tallies import Tallies
+from orfnet.rpc.tensors import pack_all, unpack, unpack_all
+from orfnet.v1.agent_pb2 import Grant, Ready, Report, RunRequest, RunResponse, Setup
+from orfnet_agent.neighbours import Neighbours
+from orfnet_agent.player import Player
+from orfnet_agent.querying import Querier
+
+_GRANTS_IN_FLIGHT = 4
+
+
+def read_briefing(setup: Setup, allowed_estimators: Collection[str]) -> Briefing:
+    rules = Rules.model_validate_json(setup.rules)
+    estimator = rules.recipe.estimator
+    if is_users_own(estimator) and estimator not in allowed_estimators:
+        raise InputError(
+            f"It runs no code that its own start-up did not allow. "
+            f"Start it with --allow-estimator {estimator}"
+        )
+    agents, keys = range(setup.agents.start, setup.agents.stop), unpack(setup.keys)
+    if not agents or len(keys) != len(agents):
+        raise ValueError("each agent needs one key")
+    links = map(unpack, (setup.senders, setup.receivers, setup.weights, setup.out_degrees))
+    return Briefing(rules, Neighbourhood(agents, *links), keys)
+
+
+class Session:
+    def __init__(self, setup: Setup, briefing: Briefing, tls: Tls | None, tallies: Tallies) -> None:
+        self.setup = setup
+        self._cohort = Cohort(briefing)
+        self._cohort.restore(unpack_all(setup.state))
+        self._tls, self._tallies = tls, tallies
+        self._grants: asyncio.Queue[Grant | None] = asyncio.Queue(_GRANTS_IN_FLIGHT)
+        self.neighbours = Neighbours(setup, self._cohort, tls)
+
+    async def serve(
+        self, orders: AsyncIterator[RunRequest], answer: Callable[[RunResponse], Awaitable[None]]
+    ) -> None:
+        helpers = [
+            asyncio.create_task(self._take_orders(orders)),
+            asyncio.create_task(self.neighbours.keep_apologising()),
+        ]
+        try:
+            async with aclosing(self._responses()) as responses:
+                async for response in responses:
+                    await answer(response)
+        finally:
+            self.neighbours.close()
+            for helper in helpers:
+                helper.cancel()
+
+    async def _responses(self) -> AsyncGenerator[RunResponse, None]:
+        address, patience = self.setup.environment.address, self._cohort.rules.exchange.patience
+        async with open_channel(address, self._tls, patience) as channel:
+            try:
+                await asyncio.wait_for(channel.channel_ready(), patience)
+            except TimeoutError:
+                reason = f"It cannot reach the environment at {address}."
+                raise Refusal(grpc.StatusCode.UNAVAILABLE, reason) from None
+            await self.neighbours.connect()
+            player = Player(self._cohort, Querier(self.setup, channel), self.neighbours)
+            yield RunResponse(ready=Ready())
+            while (grant := await self._grants.get()) is not None:
+                yield RunResponse(report=await self._play(player, grant))
+
+    async def _take_orders(self, orders: AsyncIterator[RunRequest]) -> None:
+        """Runs beside the rounds, since word of a dead neighbour must end the wait for it."""
+        granted = 0
+        async for order in orders:
+            match order.WhichOneof("order"):
+                case "grant":
+                    granted = order.grant.stop
+                    await self._grants.put(order.grant)
+                case "departed":
+                    self.neighbours.excuse(order.departed, granted)
+                case "returned":
+                    self.neighbours.welcome_back(order.returned)
+        await self._grants.put(None)
+
+    async def _play(self, player: Player, grant: Grant) -> Report:
+        rounds = range(grant.start, grant.stop)
+        if not 0 < len(rounds) <= self.setup.window:
+            raise ValueError("a grant has at least one round, and no more than the window")
+        if grant.rules:
+            self._cohort.set_faults(Rules.model_validate_json(grant.rules).faults)
+        for origin in grant.absent:
+            self.neighbours.excuse(origin, grant.stop)
+        block = await player.play(rounds)
+        heard = self.neighbours.take_heard(grant.stop)
+        self._tallies.counts["rounds"] += len(rounds)
+        self._tallies.counts["received_batches"] += len(heard)
+        self._tallies.counts["received_bytes"] += sum(batch.ByteSize() for batch in heard)
+        return Report(
+            block=pack_all({name: getattr(block, name) for name in Block.ARRAYS}),
+            state=pack_all(self._cohort.snapshot(grant.stop)),
+            heard=heard,
+        )

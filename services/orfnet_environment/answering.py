@@ -1,0 +1,73 @@
+"""One value per agent per round: the rule that the environment exists to enforce."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from orfnet import limits
+from orfnet.arrays import Floats, consecutive
+from orfnet.problems.oracle import Oracle
+from orfnet_environment.ledger import Ledger
+
+
+class Answerer:
+    def __init__(self, oracle: Oracle, ledger: Ledger, repeatable: bool) -> None:
+        self.oracle = oracle
+        self.ledger = ledger
+        self._repeatable = repeatable
+        self._threads = ThreadPoolExecutor(limits.PROCESSES)
+        self._under_way: dict[asyncio.Task[Floats], tuple[int, int, slice]] = {}
+
+    async def answer(self, t: int, slot: int, first: int, points: Floats) -> tuple[Floats, list[int]]:
+        """The values of consecutive agents' points, and the agents that were refused."""
+        page, agents = self.ledger.page(t, slot), slice(first, first + len(points))
+        if not page.played[agents].any():
+            return await self._play(t, slot, agents, points), []
+
+        for stretch in consecutive(~page.played[agents]):
+            if not page.played[agents][stretch].any():  # a rival call may have come in between
+                new = slice(first + stretch.start, first + stretch.stop)
+                await self._play(t, slot, new, points[stretch])
+        await self._settle(t, slot, agents)
+        if slot == 0:  # a problem that was taken back to an earlier round has forgotten these
+            self.oracle.problem.record_play(t, agents, page.points[None, agents].copy())
+        same = page.played[agents] & (page.points[agents] == points).all(axis=1)
+        return np.where(same, page.values[agents], np.nan), (first + np.flatnonzero(~same)).tolist()
+
+    async def finish(self) -> None:
+        """Let the evaluations under way reach the ledger, and close it."""
+        await asyncio.gather(*self._under_way, return_exceptions=True)
+        self._threads.shutdown(wait=False)
+        self.ledger.close()
+
+    async def _play(self, t: int, slot: int, agents: slice, points: Floats) -> Floats:
+        if not self.oracle.problem.blocking:
+            return self._enter(
+                t, slot, agents, points, self.oracle.evaluate(t, slot, agents, points[None])
+            )
+        # If this process dies mid-call, a plant must not be tried again: it counts as missed.
+        reserve = self.ledger.note if self._repeatable else self.ledger.write
+        reserve(t, slot, agents.start, points, np.full(len(points), np.nan))
+        task = asyncio.create_task(self._play_in_thread(t, slot, agents, points))
+        self._under_way[task] = (t, slot, agents)
+        task.add_done_callback(self._under_way.pop)
+        return await asyncio.shield(task)  # a caller that hangs up will ask again
+
+    async def _play_in_thread(self, t: int, slot: int, agents: slice, points: Floats) -> Floats:
+        truth = await asyncio.get_running_loop().run_in_executor(
+            self._threads, self.oracle.evaluate, t, slot, agents, points[None]
+        )
+        return self._enter(t, slot, agents, points, truth)
+
+    def _enter(self, t: int, slot: int, agents: slice, points: Floats, truth: Floats) -> Floats:
+        values: Floats = self.oracle.reveal(t, slot, agents, truth)[0]
+        self.ledger.write(t, slot, agents.start, points, values)
+        return values
+
+    async def _settle(self, t: int, slot: int, agents: slice) -> None:
+        """Wait for the evaluations that an earlier call began for these agents."""
+        for task, (its_round, its_slot, its_agents) in list(self._under_way.items()):
+            overlaps = its_agents.start < agents.stop and agents.start < its_agents.stop
+            if overlaps and (its_round, its_slot) == (t, slot):
+                await asyncio.shield(task)

@@ -1,0 +1,94 @@
+"""Every point played and every value given, kept on disk so that a restart changes no answer."""
+
+import struct
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from orfnet.arrays import Floats, Mask
+
+# Format 1. An entry is this header (round, slot, first agent, agents), the points and the values.
+_HEADER = struct.Struct("<QIII")
+_SUFFIX = ".v1"
+
+
+@dataclass(slots=True)
+class Page:
+    """One query of one round, with a row per agent."""
+
+    played: Mask
+    points: Floats
+    values: Floats
+
+
+class Ledger:
+    """Holds the rounds from `start` on. Files are dropped once a checkpoint has passed them."""
+
+    def __init__(self, folder: Path, agents: int, dimension: int, start: int) -> None:
+        self._folder = folder
+        self._shape = (agents, dimension)
+        self._pages: dict[tuple[int, int], Page] = {}
+        self._last_rounds: dict[Path, int] = {}
+        self._durable = 0
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in sorted(folder.glob(f"*{_SUFFIX}")):
+            self._load(path, start)
+        self._next_file()
+
+    def page(self, t: int, slot: int) -> Page:
+        if (t, slot) not in self._pages:
+            agents = self._shape[0]
+            self._pages[t, slot] = Page(
+                np.zeros(agents, dtype=bool), np.empty(self._shape), np.empty(agents)
+            )
+        return self._pages[t, slot]
+
+    def write(self, t: int, slot: int, first: int, points: Floats, values: Floats) -> None:
+        """Record answers before they are given. A later entry replaces an earlier one."""
+        header = _HEADER.pack(t, slot, first, len(values))
+        self._file.write(header + points.tobytes() + values.tobytes())
+        self._file.flush()
+        self._last_rounds[self._path] = max(self._last_rounds[self._path], t)
+        self.note(t, slot, first, points, values)
+
+    def note(self, t: int, slot: int, first: int, points: Floats, values: Floats) -> None:
+        """Record answers in memory alone."""
+        page, agents = self.page(t, slot), slice(first, first + len(values))
+        page.played[agents], page.points[agents], page.values[agents] = True, points, values
+
+    def forget(self, scored: int, durable: int) -> None:
+        self._pages = {key: page for key, page in self._pages.items() if key[0] >= scored}
+        if durable > self._durable:
+            self._durable = durable
+            self.close()
+            self._next_file()
+            for path, last in list(self._last_rounds.items()):
+                if last < durable and path != self._path:
+                    path.unlink(missing_ok=True)
+                    del self._last_rounds[path]
+
+    def close(self) -> None:
+        with suppress(OSError):  # an entry that a full disk refused was never given as an answer
+            self._file.close()
+
+    def _next_file(self) -> None:
+        number = 1 + max((int(path.stem) for path in self._last_rounds), default=0)
+        self._path = self._folder / f"{number:012}{_SUFFIX}"
+        self._file: BinaryIO = self._path.open("wb")
+        self._last_rounds[self._path] = -1
+
+    def _load(self, path: Path, start: int) -> None:
+        self._last_rounds[path] = -1
+        with path.open("rb") as file:
+            while len(header := file.read(_HEADER.size)) == _HEADER.size:
+                t, slot, first, count = _HEADER.unpack(header)
+                size = 8 * count * (self._shape[1] + 1)
+                if first + count > self._shape[0] or len(body := file.read(size)) < size or not size:
+                    return  # torn by a crash, and so never given as an answer
+                self._last_rounds[path] = max(self._last_rounds[path], t)
+                if t >= start:
+                    numbers = np.frombuffer(body)
+                    self.note(t, slot, first, numbers[:-count].reshape(count, -1), numbers[-count:])

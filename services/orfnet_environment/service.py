@@ -1,0 +1,78 @@
+"""The environment's two gRPC services: queries for agents, and scoring for the coordinator."""
+
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import grpc
+from prometheus_client import CollectorRegistry
+
+from orfnet.rpc.access import Context, Permit
+from orfnet.rpc.credentials import AGENTS, COORDINATOR, Credentials
+from orfnet.rpc.refusals import Refusal, refusing
+from orfnet.rpc.server import Service
+from orfnet.scenario.model import Scenario
+from orfnet.v1 import environment_pb2_grpc, scoring_pb2_grpc
+from orfnet.v1.environment_pb2 import QueryRequest, QueryResponse
+from orfnet.v1.scoring_pb2 import BeginRequest, BeginResponse, ScoreRequest, ScoreResponse
+from orfnet_environment.environment import Environment
+
+
+class _Queries:
+    def __init__(self, environment: Environment, credentials: Credentials) -> None:
+        self._environment = environment
+        self._credentials = credentials
+
+    async def Query(self, request: QueryRequest, context: Context) -> QueryResponse:
+        async with refusing(context):
+            response = await self._answer(request, Permit(self._credentials, context))
+            if response.refused:
+                reason = f"Agent {response.refused[0]} has played another point in this round."
+                raise Refusal(grpc.StatusCode.ALREADY_EXISTS, reason)
+            return response
+
+    async def QueryStream(self, requests: AsyncIterator[QueryRequest], context: Context) -> None:
+        async with refusing(context):
+            permit = Permit(self._credentials, context)
+            async for request in requests:
+                await context.write(await self._answer(request, permit))
+
+    async def _answer(self, request: QueryRequest, permit: Permit) -> QueryResponse:
+        count = len(request.points) // max(request.dimension, 1)
+        if not permit.covers(request.run, request.first_agent, request.first_agent + count):
+            raise Refusal(grpc.StatusCode.PERMISSION_DENIED, "An agent may query only as itself.")
+        return await self._environment.query(request)
+
+
+class _Scoring:
+    def __init__(self, environment: Environment) -> None:
+        self._environment = environment
+
+    async def Begin(self, request: BeginRequest, context: Context) -> BeginResponse:
+        async with refusing(context):
+            await self._environment.begin(request)
+            return BeginResponse()
+
+    async def Score(self, request: ScoreRequest, context: Context) -> ScoreResponse:
+        async with refusing(context):
+            return await self._environment.score(request)
+
+
+def environment_services(
+    scenario: Scenario, state: Path, credentials: Credentials, registry: CollectorRegistry
+) -> list[Service]:
+    """`state` is the folder for the ledger of answers."""
+    environment = Environment(scenario, state, registry)
+    return [
+        Service(
+            "orfnet.v1.EnvironmentService",
+            environment_pb2_grpc.add_EnvironmentServiceServicer_to_server,
+            _Queries(environment, credentials),
+            {"Query": AGENTS, "QueryStream": AGENTS},
+        ),
+        Service(
+            "orfnet.v1.ScoringService",
+            scoring_pb2_grpc.add_ScoringServiceServicer_to_server,
+            _Scoring(environment),
+            {"Begin": COORDINATOR, "Score": COORDINATOR},
+        ),
+    ]
