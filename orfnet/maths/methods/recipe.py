@@ -7,6 +7,7 @@ from pydantic import JsonValue
 from orfnet.maths.constraints import Constraint
 from orfnet.maths.estimators import Estimator, find_estimator
 from orfnet.maths.methods.base import Method
+from orfnet.maths.methods.selftuning import SelfTuning
 from orfnet.maths.methods.textbook import Convex, Nonconvex
 from orfnet.maths.schedules import Schedule
 from orfnet.settings import Settings
@@ -26,6 +27,8 @@ class Recipe(Settings):
     schedule: Schedule | None = None  # the self-tuning method has none
 
     def build(self, constraint: Constraint, dimension: int) -> Method:
+        if self.estimator == SELF_TUNING:
+            return SelfTuning(constraint, dimension)
         assert self.schedule is not None
         estimator = find_estimator(self.estimator).model_validate(self.options)
         return UPDATES[self.update](estimator, self.schedule, constraint, dimension)
