@@ -57,11 +57,13 @@ def kind_of(cell: str) -> Kind:
 
 
 def read_numeral(cell: str) -> Numeral:
-    """Accepts grouped thousands, a currency sign, a unit, and (12) for −12."""
+    """Accepts grouped thousands, a currency sign, a unit, and (12) or 12- for −12."""
     text = unicodedata.normalize("NFKC", cell).translate(LOOKALIKES).removeprefix("'")
     text = CURRENCY.sub("", text)
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
+    elif text.endswith("-"):
+        text = f"-{text[:-1]}"
     unit = ""
     if found := UNIT.search(text):
         text, unit = text[: found.start()], found[0].strip()

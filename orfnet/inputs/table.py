@@ -47,7 +47,7 @@ def read_table(path: Path, options: TableOptions) -> Table:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if guessed and not all(name.isascii() for name in table.names):
-        table.notes.append("read as Windows-1252. If names look wrong, set problem.encoding.")
+        table.notes.append("the file is not Unicode. If names look wrong, set problem.encoding.")
     return Table(table.names, table.values, [f"{path.name}: {note}" for note in table.notes])
 
 
@@ -61,6 +61,8 @@ def _parse(text: str, options: TableOptions) -> Table:
         clocks = [clock for clock in clocks if clock not in series]
     else:
         series = _find_series(columns, clocks, notes)
+    for clock in clocks:
+        timeline.check_dated(clock)
     _check_one_row_per_step(columns, clocks)
     readings = [read_numbers(column, options.decimal) for column in series]
     values = np.column_stack(choose_marks(readings, delimiter))

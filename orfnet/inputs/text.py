@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,9 +53,14 @@ def decode_file(path: Path, limit: int, encoding: str | None = None) -> Decoded:
     known = _by_prefix(BYTE_ORDER_MARKS, data) or encoding or _wide_encoding(data)
     text, guessed = (_decode(path, data, known), False) if known else _decode_narrow(data)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # DOS programs end files with Ctrl-Z
-    if CONTROL_CHARACTER.search(text):
-        raise InputError(f"{path} holds binary data, not plain text. Save it as UTF-8 text.")
-    return Decoded(re.sub(r"\r+\n|\r", "\n", text), guessed)
+    text = re.sub(r"\r+\n|\r", "\n", text)
+    if found := CONTROL_CHARACTER.search(text):
+        line = 1 + text.count("\n", 0, found.start())
+        raise InputError(
+            f"{path} holds binary data ({found[0]!r} in line {line}), not plain text. Save it as "
+            "UTF-8 text."
+        )
+    return Decoded(text, guessed)
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:
@@ -99,7 +105,11 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
 
 
 def _decode_narrow(data: bytes) -> Decoded:
-    try:
+    """UTF-8 with a few bytes pasted in from elsewhere is still UTF-8."""
+    with suppress(UnicodeDecodeError):
         return Decoded(data.decode("utf-8"), guessed=False)
-    except UnicodeDecodeError:
-        return Decoded(data.decode("cp1252", errors="replace"), guessed=True)
+    text = data.decode("utf-8", errors="replace")
+    strays = text.count("\N{REPLACEMENT CHARACTER}")
+    if len(data) - len(text) <= strays:  # the difference counts the bytes that extend a letter
+        text = data.decode("cp1252", errors="replace")
+    return Decoded(text, guessed=True)

@@ -8,7 +8,7 @@ import numpy as np
 from orfnet import limits
 from orfnet.arrays import Floats
 from orfnet.errors import InputError
-from orfnet.inputs.cells import SPELLINGS, Kind, quoted, read_numeral
+from orfnet.inputs.cells import MISSING, SPELLINGS, Kind, quoted, read_numeral
 from orfnet.inputs.dates import COMPACT, day_counts, times_of_day
 from orfnet.inputs.layout import Column
 from orfnet.inputs.numbers import place
@@ -53,6 +53,13 @@ def never_turns(column: Column) -> bool:
     return len(values) >= FEWEST_TO_JUDGE and bool(np.ptp(values)) and _is_monotonic(values)
 
 
+def check_dated(column: Column) -> None:
+    """A word among dates marks a row that is no step, such as a subtotal."""
+    for index, cell in enumerate(column.cells if column.kind is Kind.DATE else []):
+        if not _has_digit(cell) and not MISSING.fullmatch(cell):
+            raise InputError(f"{place(column, index)} is not a date. Correct or delete the row.")
+
+
 def runs_backwards(clocks: list[Column], notes: list[str]) -> bool:
     """Whether the newest row comes first. A full date outranks any other clock."""
     filled = [_without_gaps(column) for column in clocks]
@@ -63,8 +70,7 @@ def runs_backwards(clocks: list[Column], notes: list[str]) -> bool:
             return _dates_run_backwards(column, readings)
     counts = [values for column in filled if len(set(values := _as_numbers(column))) > 1]
     if counts:
-        steps = np.diff(max(counts, key=_authority))
-        return bool(np.sum(steps < 0) > np.sum(steps > 0))
+        return _counts_run_backwards(counts)
     if clocks:
         notes.append(
             f"the dates in column {quoted(clocks[0].name)} give no order, so the first row is "
@@ -111,8 +117,12 @@ def _is_compact(column: Column) -> bool:
     return all(COMPACT.match(cell) for cell in cells) and bool(day_counts(cells))
 
 
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdecimal, cell))
+
+
 def _without_gaps(column: Column) -> Column:
-    kept = [index for index, cell in enumerate(column.cells) if any(map(str.isdecimal, cell))]
+    kept = [index for index, cell in enumerate(column.cells) if _has_digit(cell)]
     return column._replace(
         cells=[column.cells[index] for index in kept], lines=[column.lines[index] for index in kept]
     )
@@ -122,10 +132,19 @@ def _as_numbers(column: Column) -> Floats:
     return _numbers(column.cells) if column.kind is Kind.NUMBER else times_of_day(column.cells)
 
 
-def _authority(values: Floats) -> tuple[bool, bool]:
-    """A row number says least, since programs number the rows in whatever order they have."""
-    numbers_rows = values.min() <= 1 and np.all(np.abs(np.diff(values)) == 1)
-    return not numbers_rows, _is_monotonic(values)
+def _counts_run_backwards(counts: list[Floats]) -> bool:
+    """Each pair of rows votes by the coarsest field that differs, as in year, month, day, hour."""
+    counts = sorted(counts, key=_precedence)
+    steps = np.array([np.diff(values) for values in counts if len(values) == len(counts[0])])
+    deciding = np.take_along_axis(steps, (steps != 0).argmax(axis=0)[None], axis=0)
+    return bool(np.sign(deciding).sum() < 0)
+
+
+def _precedence(values: Floats) -> tuple[bool, int, bool]:
+    """A row number comes last, since programs number the rows in whatever order they have."""
+    steps = np.diff(values)
+    numbers_rows = bool(values.min() <= 1 and np.all(np.abs(steps) == 1))
+    return numbers_rows, int(np.count_nonzero(steps)), not _is_monotonic(values)
 
 
 def _dates_run_backwards(column: Column, readings: list[Floats]) -> bool:
