@@ -27,7 +27,7 @@ class PythonSettings(PlantSettings):
     kind: Literal["python"] = "python"
     objective: Annotated[str, BeforeValidator(_named)] = "plant.py:loss"
     parameters: dict[str, Any] = Field(default_factory=dict)
-    concurrency: Annotated[int, Field(ge=1, le=1024)] = 1
+    concurrency: Annotated[int, Field(ge=1, le=1024)] | None = None  # calls at once
     extra_calls: bool = False
     # The minimiser of Σᵢ f_t^i: one point for every round, or a function of t.
     optimum: Annotated[str | list[Number] | None, BeforeValidator(_named)] = None

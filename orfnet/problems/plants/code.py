@@ -26,13 +26,14 @@ if TYPE_CHECKING:
     from orfnet.problems.kinds.python import PythonSettings
 
 SET_UP_SECONDS = 86_400.0  # importing and constructing are not held to `timeout`
+MOST_AWAITED = 64  # calls of an async objective at once, unless `concurrency` is given
 
 
 class UserCode(Plant):
     def __init__(self, settings: "PythonSettings", context: Context) -> None:
         super().__init__(settings.objective, settings, context)
         self._settings, self._constraint = settings, context.constraint
-        self._workers = Workers(settings.concurrency)
+        self._workers = Workers()
         self._instances: list[Any] = []
         self._best_so_far = np.zeros(1)
         if settings.import_path and settings.import_path not in sys.path:
@@ -44,6 +45,8 @@ class UserCode(Plant):
         except BaseException:
             self.close()
             raise
+        overlapping = min(context.agents, MOST_AWAITED) if _is_async(self._objective) else 1
+        self._workers.grow_to(settings.concurrency or overlapping)
 
     def ask(self, t: int, first_agent: int, points: Floats, moved: bool) -> list[Outcome]:
         return self._call(t + moved, list(enumerate(points, first_agent)))
@@ -80,6 +83,8 @@ class UserCode(Plant):
             try:
                 found = load_object(reference, f"problem.{key}")
             except InputError as error:
+                if error.__cause__:  # the user's module failed, and its traceback says where
+                    raise error.__cause__ from None
                 return error
             if not inspect.isclass(found):
                 return partial(found, **deepcopy(parameters)) if callable(found) else found
@@ -144,6 +149,10 @@ class UserCode(Plant):
             scores.best_fixed = running_total(self._best_so_far, best)
             self._best_so_far = scores.best_fixed[-1]
         return scores
+
+
+def _is_async(objective: Callable[..., Any]) -> bool:
+    return any(map(inspect.iscoroutinefunction, (objective, type(objective).__call__)))
 
 
 def _outcome(result: Any) -> Outcome:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 QUERY = "/orfnet.v1.EnvironmentService/Query"
 CHANNEL_OPTIONS = [
-    ("grpc.max_receive_message_length", limits.MESSAGE_BYTES),
+    ("grpc.max_receive_message_length", limits.MESSAGE_MEBIBYTES * 2**20),
     ("grpc.enable_http_proxy", 0),
     # Notice within a second that the server is back, where gRPC would wait up to two minutes.
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -48,15 +48,12 @@ class RemoteServer(Plant):
             QUERY, QueryRequest.SerializeToString, QueryResponse.FromString
         )
         self._run = secrets.token_bytes(8)
-        self._slots = np.zeros(context.agents, dtype=int)  # of each agent's next query
+        self._last_rounds = np.full(context.agents, -1)  # in which each agent was asked
         self._reached = threading.Event()
 
-    def record_play(self, t: int, agents: slice, points: Floats) -> None:
-        self._slots[agents] = 0
-
     def ask(self, t: int, first_agent: int, points: Floats, moved: bool) -> list[Outcome]:
-        slot = int(self._slots[first_agent])
-        self._slots[first_agent : first_agent + len(points)] = 1
+        slot = int(self._last_rounds[first_agent] == t)
+        self._last_rounds[first_agent : first_agent + len(points)] = t
         request = QueryRequest(
             run=self._run.hex(),
             round=t,

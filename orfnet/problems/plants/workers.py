@@ -6,6 +6,7 @@ An executor would not do: its threads are joined at exit, and a hung one is neve
 import asyncio
 import ctypes
 import inspect
+import os
 import sys
 import threading
 import time
@@ -22,7 +23,7 @@ from orfnet.problems.plants.failures import Failure
 
 MOST_STUCK = 256  # threads
 LONGEST_WAIT = 0.5  # seconds before a waiting caller sees that the workers are closed
-OWN_FOLDERS = (str(Path(__file__).parent), threading.__file__)
+NOT_THE_USERS = (f"{Path(__file__).parents[2]}{os.sep}", threading.__file__, "<frozen importlib")
 
 
 class TimedOut(BaseException):
@@ -44,16 +45,21 @@ class _Call:
 
 
 class Workers:
-    """Runs up to `count` calls at once, in the order they came. Any thread may call it."""
+    """Runs calls in the order they came, one at a time at first. Any thread may call it."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self) -> None:
+        self._count = 0
         self._closed = False
         self._queue: SimpleQueue[_Call | None] = SimpleQueue()
         self._stuck: list[threading.Thread] = []
         self._lock = threading.Lock()
         self._loop: asyncio.AbstractEventLoop | None = None
-        for _ in range(count):
+        self.grow_to(1)
+
+    def grow_to(self, count: int) -> None:
+        """Let this many calls be under way at once."""
+        while self._count < count:
+            self._count += 1
             _start(self._work)
 
     def run(self, functions: list[Callable[[], Any]], timeout: float) -> list[Any]:
@@ -179,10 +185,10 @@ def _failure(error: BaseException) -> Failure:
     return Failure(
         f"raised {summary.strip().splitlines()[0].rstrip('.')[:300]}",
         f"{type(error).__name__} {place}",
-        "".join(report.format()),
+        "".join(report.format()).rstrip(),
     )
 
 
 def _users_part(stack: traceback.StackSummary) -> traceback.StackSummary:
-    theirs = [frame for frame in stack if not frame.filename.startswith(OWN_FOLDERS)]
+    theirs = [frame for frame in stack if not frame.filename.startswith(NOT_THE_USERS)]
     return traceback.StackSummary.from_list(theirs)
