@@ -36,6 +36,7 @@ class Tls:
     authority: bytes
     certificate: bytes
     key: bytes
+    folder: Path
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class Credentials:
             secret = (folder / SECRET_FILE).read_text(errors="replace").strip()
             tls = None
             if any((folder / name).exists() for name in TLS_FILES):
-                tls = Tls(*((folder / name).read_bytes() for name in TLS_FILES))
+                authority, certificate, key = ((folder / name).read_bytes() for name in TLS_FILES)
+                tls = Tls(authority, certificate, key, folder.absolute())
         except OSError as error:
             raise InputError(
                 f"Cannot read {error.filename}: {error.strerror}. --credentials takes one "

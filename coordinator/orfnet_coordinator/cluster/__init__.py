@@ -1,0 +1,1 @@
+"""Driving real services through the rounds, and through their failures."""

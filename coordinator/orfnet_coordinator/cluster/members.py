@@ -1,0 +1,88 @@
+"""The services of a run, and what their failures mean."""
+
+import asyncio
+from collections.abc import Awaitable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import grpc
+
+from orfnet.errors import InputError, RunError
+from orfnet.maths.graphs import describe_agents
+from orfnet.rpc.channels import is_serving
+from orfnet.rpc.credentials import ENVIRONMENT, Tls, agent_service
+from orfnet.scenario.model import Scenario
+from orfnet_coordinator.engines.base import Listing
+
+T = TypeVar("T")
+
+# The statuses after which trying again is no use, with advice.
+_FINAL = {
+    grpc.StatusCode.ABORTED: "",
+    grpc.StatusCode.UNAUTHENTICATED: " Give it the credentials made for its place in the list.",
+    grpc.StatusCode.PERMISSION_DENIED: " Give it the credentials made for its place in the list.",
+    grpc.StatusCode.RESOURCE_EXHAUSTED: " Start it with a larger --max-message.",
+    grpc.StatusCode.INVALID_ARGUMENT: " Run the same version of orfnet everywhere.",
+    grpc.StatusCode.UNIMPLEMENTED: " Another kind of service listens there. Check the address.",
+}
+
+
+class Setback(Exception):
+    """A failure that may pass. The run goes back to its last scored round and tries again."""
+
+
+@dataclass(eq=False)
+class Member:
+    """A service that somebody else keeps running."""
+
+    name: str
+    agents: range
+    address: str = ""
+
+    @property
+    def role(self) -> str:
+        return "agent" if self.agents else ENVIRONMENT
+
+    @property
+    def title(self) -> str:
+        if not self.agents:
+            return f"The environment at {self.address}"
+        return f"The process of {describe_agents(self.agents)} ({self.name}) at {self.address}"
+
+    def listing(self) -> Listing:
+        return Listing(self.role, list(self.agents), None, self.address, None)
+
+    async def revive(self) -> None:
+        """Do what can be done to bring it back, if it is down."""
+
+    def failure(self, code: grpc.StatusCode, reason: str | None) -> RunError | Setback:
+        if code in _FINAL:
+            return RunError(f"{self.title} cannot go on. {reason}{_FINAL[code]}")
+        return Setback(f"{self.title} does not answer: {reason or code.name}")
+
+    async def answer(self, call: Awaitable[T], scenario: Scenario, tls: Tls | None) -> T:
+        """Wait for as long as the work takes, provided that health checks are answered."""
+        task = asyncio.ensure_future(call)
+        try:
+            while not (await asyncio.wait([task], timeout=scenario.network.patience))[0]:
+                seconds = scenario.coordinator.give_up
+                if not await is_serving(self.address, tls, seconds) and not task.done():
+                    raise Setback(f"{self.title} does not answer its health check")
+            return task.result()
+        except grpc.aio.AioRpcError as error:
+            raise self.failure(error.code(), error.details()) from None
+        finally:
+            task.cancel()
+
+
+def place_agents(agents: int, processes: int) -> dict[str, range]:
+    """Consecutive agents, shared out evenly, by the name of their process."""
+    if processes > agents:
+        raise InputError(
+            f"There are {processes} agent processes for {agents} agents. "
+            "Use fewer processes, or raise network.agents."
+        )
+    return {
+        agent_service(k): range(k * agents // processes, (k + 1) * agents // processes)
+        for k in range(processes)
+    }

@@ -1,0 +1,124 @@
+"""A coordinator's life: serve, play, record the outcome, linger."""
+
+import asyncio
+import math
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import Protocol
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+
+from orfnet.errors import OrfnetError, RunError
+from orfnet.records import layout
+from orfnet.records.files import write_json
+from orfnet.records.reading import load_run
+from orfnet.rpc.addresses import Address
+from orfnet.rpc.credentials import COORDINATOR, OPERATOR
+from orfnet.rpc.logs import log
+from orfnet.rpc.server import Endpoint, serving
+from orfnet.rpc.web import serving_http
+from orfnet_coordinator.control import control_service
+from orfnet_coordinator.dashboard import live_app, write_report
+from orfnet_coordinator.engines.base import Engine, EngineBuilder, Listing, Stage
+from orfnet_coordinator.engines.pace import Pace
+from orfnet_coordinator.metrics import RunMetrics
+from orfnet_coordinator.recording.recorder import Recorder
+
+_WIND_DOWN_SECONDS = 3.0  # for the rounds under way when a signal comes
+
+
+class Audience(Protocol):
+    """Whoever is told how the run goes."""
+
+    def watching(self, recorder: Recorder, page: str) -> AbstractAsyncContextManager[None]: ...
+
+    def conclude(self, recorder: Recorder, linger: float) -> None: ...
+
+
+async def conduct(
+    recorder: Recorder, build: EngineBuilder, endpoint: Endpoint, audience: Audience, linger: float
+) -> signal.Signals | None:
+    """Returns the signal that cut the run short, if any. A run that fails raises its error."""
+    registry, pace = CollectorRegistry(), Pace()
+    registry.register(RunMetrics(recorder))
+    ProcessCollector(registry=registry)
+    with serving_http(endpoint.metrics, registry, live_app(recorder.view)) as page:
+        async with serving(endpoint, [control_service(recorder, pace)]) as address:
+            listing = Listing(COORDINATOR, [], os.getpid(), str(address), f"http://{page}/metrics")
+            stage = Stage(recorder, endpoint.credentials, listing, pace)
+            signals = _stop_on_signals(stage.stopping)
+            with _open_to_operator(recorder.folder, endpoint, address):
+                async with build(stage) as engine:
+                    async with audience.watching(recorder, f"http://{page}/"):
+                        error = await _play(engine, stage)
+                    _finish(recorder, error)
+                    # A failed run must end some time, so that its supervisor can restart it.
+                    if stage.stopping.is_set() or (error and math.isinf(linger)):
+                        linger = 0.0
+                    audience.conclude(recorder, linger)
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(stage.stopping.wait(), linger)
+    if recorder.error is not None:
+        raise error or RunError(recorder.error)
+    return signals[0] if recorder.status == "interrupted" else None
+
+
+async def _play(engine: Engine, stage: Stage) -> OrfnetError | None:
+    if stage.recorder.rounds == stage.recorder.scenario.rounds:
+        return None
+    playing, told = asyncio.create_task(engine()), asyncio.create_task(stage.stopping.wait())
+    await asyncio.wait([playing, told], return_when=asyncio.FIRST_COMPLETED)
+    told.cancel()
+    try:
+        await asyncio.wait_for(playing, _WIND_DOWN_SECONDS if stage.pace.frontier else 0.0)
+    except OrfnetError as error:
+        return error
+    except TimeoutError:
+        pass
+    return None
+
+
+def _finish(recorder: Recorder, error: OrfnetError | None) -> None:
+    if error is not None:
+        recorder.finish("failed", str(error))
+    else:
+        complete = recorder.rounds == recorder.scenario.rounds
+        recorder.finish("completed" if complete else "interrupted")
+    try:
+        write_report([load_run(recorder.folder, trace=False)], recorder.folder / layout.REPORT)
+    except OSError as refusal:
+        log.warning(f"Cannot write {layout.REPORT}: {refusal.strerror}. Try `orfnet report` later.")
+
+
+def _stop_on_signals(stopping: asyncio.Event) -> list[signal.Signals]:
+    received: list[signal.Signals] = []
+
+    def stop(number: signal.Signals) -> None:
+        received.append(number)
+        stopping.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+            asyncio.get_running_loop().add_signal_handler(number, stop, number)
+    return received
+
+
+@contextmanager
+def _open_to_operator(folder: Path, endpoint: Endpoint, address: Address) -> Iterator[None]:
+    """Tell `orfnet fault`, in a file that only this user can read, how to call us."""
+    credentials = endpoint.credentials
+    everywhere = address.host in ("0.0.0.0", "::")
+    contact = {
+        "address": str(address._replace(host="localhost") if everywhere else address),
+        "token": credentials.token(OPERATOR),
+        "tls": str(credentials.tls.folder) if credentials.tls else None,
+    }
+    with suppress(OSError):  # the recorder reports a full disk
+        write_json(folder / layout.CONTROL, contact, mode=0o600)
+    try:
+        yield
+    finally:
+        (folder / layout.CONTROL).unlink(missing_ok=True)

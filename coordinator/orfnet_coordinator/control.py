@@ -1,0 +1,101 @@
+"""Adding, listing and clearing the faults of a live run."""
+
+import json
+from dataclasses import replace
+
+import grpc
+
+from orfnet import limits
+from orfnet.errors import InputError
+from orfnet.faults.kinds import FAULTS, AnyFault
+from orfnet.rpc.access import Context
+from orfnet.rpc.credentials import OPERATOR
+from orfnet.rpc.logs import log
+from orfnet.rpc.refusals import Refusal, refusing
+from orfnet.rpc.server import Service
+from orfnet.scenario.consistency import check_fault
+from orfnet.scenario.validation import validate_kind
+from orfnet.v1 import control_pb2 as control
+from orfnet.v1.control_pb2_grpc import add_ControlServiceServicer_to_server
+from orfnet_coordinator.engines.pace import Pace
+from orfnet_coordinator.recording.recorder import Recorder
+
+
+class _Control:
+    """A change acts only on rounds that nobody has begun, so it is as if it had been planned."""
+
+    def __init__(self, recorder: Recorder, pace: Pace) -> None:
+        self._recorder, self._pace = recorder, pace
+
+    async def AddFault(
+        self, request: control.AddFaultRequest, context: Context
+    ) -> control.AddFaultResponse:
+        async with refusing(context):
+            faults = self._recorder.scenario.faults
+            try:
+                fault = self._read(request)
+            except InputError as error:
+                raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, str(error)) from None
+            self._amend([*faults, fault])
+            return control.AddFaultResponse(fault=_describe(len(faults), fault))
+
+    async def ListFaults(
+        self, request: control.ListFaultsRequest, context: Context
+    ) -> control.ListFaultsResponse:
+        faults = [_describe(*numbered) for numbered in enumerate(self._recorder.scenario.faults)]
+        return control.ListFaultsResponse(faults=faults, round=self._next_round)
+
+    async def ClearFaults(
+        self, request: control.ClearFaultsRequest, context: Context
+    ) -> control.ClearFaultsResponse:
+        async with refusing(context):
+            faults, now, ended = list(self._recorder.scenario.faults), self._open_round(), []
+            if (highest := max(request.numbers, default=-1)) >= len(faults):
+                reason = f"There is no fault {highest}. `orfnet fault list` shows their numbers."
+                raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, reason)
+            for number in request.numbers or range(len(faults)):
+                stop = max(faults[number].start, now)
+                if (planned := faults[number].stop) is None or planned > stop:
+                    faults[number] = faults[number].model_copy(update={"stop": stop})
+                    ended.append(_describe(number, faults[number]))
+            self._amend(faults)
+            return control.ClearFaultsResponse(faults=ended)
+
+    @property
+    def _next_round(self) -> int:
+        return max(self._pace.frontier, self._recorder.rounds)
+
+    def _open_round(self) -> int:
+        if self._recorder.status != "running" or self._next_round >= self._recorder.scenario.rounds:
+            raise Refusal(grpc.StatusCode.FAILED_PRECONDITION, "The run has no rounds left.")
+        return self._next_round
+
+    def _read(self, request: control.AddFaultRequest) -> AnyFault:
+        scenario, now = self._recorder.scenario, self._open_round()
+        if len(scenario.faults) >= limits.FAULTS:
+            raise InputError(f"A run has at most {limits.FAULTS:,} faults.")
+        wanted = validate_kind(FAULTS, json.loads(request.settings), "fault")
+        start = max(wanted.start, now)
+        stop = start + request.rounds if request.rounds else wanted.stop
+        if start >= scenario.rounds or (stop is not None and stop <= start):
+            raise InputError(
+                f"fault: it would act on no round. Those from {now:,} to {scenario.rounds - 1:,} "
+                "are still to come."
+            )
+        fault = validate_kind(FAULTS, wanted.model_dump() | {"start": start, "stop": stop}, "fault")
+        check_fault(fault, scenario.graph, "fault")
+        return fault
+
+    def _amend(self, faults: list[AnyFault]) -> None:
+        self._recorder.amend(replace(self._recorder.scenario, faults=tuple(faults)))
+        log.info("faults changed", extra={"round": self._next_round})
+
+
+def _describe(number: int, fault: AnyFault) -> control.Fault:
+    return control.Fault(number=number, settings=fault.model_dump_json(exclude_none=True))
+
+
+def control_service(recorder: Recorder, pace: Pace) -> Service:
+    roles = dict.fromkeys(("AddFault", "ListFaults", "ClearFaults"), OPERATOR)
+    servicer = _Control(recorder, pace)
+    return Service("orfnet.v1.ControlService", add_ControlServiceServicer_to_server, servicer, roles)

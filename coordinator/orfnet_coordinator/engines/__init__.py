@@ -1,0 +1,1 @@
+"""What plays the rounds: the simulator, or real services."""

@@ -1,0 +1,106 @@
+"""The run as Prometheus sees it. docs/metrics.md lists every name."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from orfnet.faults.kinds import FAULTS
+from orfnet.protocol.block import PHASES
+from orfnet.records.health import LATENCY_BUCKETS
+from orfnet.records.scoreboard import REGRETS
+from orfnet_coordinator.recording.recorder import STATUSES, Recorder
+
+AGENTS_WITH_OWN_SERIES = 100
+
+# By metric: the column of metrics.csv that it shows, and its meaning.
+_GAUGES = {
+    "honest_regret": ("honest_regret", "Dynamic regret of the agents that are not Byzantine."),
+    "loss": ("loss", "Noise-free loss per agent at the iterates, in the latest round."),
+    "played_loss": ("played_loss", "Noise-free loss per agent at the queried points."),
+    "observed_value": ("observed", "Mean of the values that agents saw in the latest round."),
+    "consensus_error": ("consensus_error", "Root mean square distance from the mean iterate."),
+    "estimator_second_moment": ("second_moment", "Mean squared norm of the gradient estimates."),
+    "variation": ("variation", "How much the objective has changed so far."),
+    "agents_up": ("agents_up", "Agents that took part in the latest round."),
+    "staleness_rounds": ("staleness", "Mean age of the messages mixed in the latest round."),
+}
+_COUNTERS = {
+    "messages_sent": "Messages sent from agent to agent.",
+    "messages_delivered": "Messages that were mixed.",
+    "message_bytes": "Payload of the messages sent, duplicates included.",
+    "missed_observations": "Queries that gave no usable value.",
+    "rejected_messages": "Messages dropped for being malformed or not finite.",
+}
+
+
+class RunMetrics(Collector):
+    """Costs nothing between scrapes. A figure that is unknown has no series."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+
+    def collect(self) -> list[Metric]:
+        with self._recorder.lock:
+            return [*self._progress(), *self._learning(), *self._network(), *self._per_agent()]
+
+    def _progress(self) -> Iterator[Metric]:
+        recorder, scenario = self._recorder, self._recorder.scenario
+        yield CounterMetricFamily("orfnet_rounds", "Rounds played and scored.", recorder.rounds)
+        yield GaugeMetricFamily("orfnet_planned_rounds", "Rounds in the run.", scenario.rounds)
+        yield GaugeMetricFamily("orfnet_agents", "Agents in the run.", scenario.network.agents)
+        statuses = {status: float(status == recorder.status) for status in STATUSES}
+        yield _gauge("run_status", "1 for the status of the run.", "status", statuses)
+        meaning = "Real failures: services lost, and attempts begun again."
+        yield CounterMetricFamily("orfnet_incidents", meaning, recorder.failures)
+        seconds = {phase: recorder.board.total(phase) for phase in PHASES}
+        yield _counter("phase_seconds", "Time spent in each part of a round.", "phase", seconds)
+
+    def _learning(self) -> Iterator[Metric]:
+        known = self._recorder.last_known
+        regrets = {kind: known.get(f"regret_{kind}", math.nan) for kind in REGRETS}
+        yield _gauge("regret", "Regret so far. It can fall.", "kind", regrets)
+        for name, (column, meaning) in _GAUGES.items():
+            yield GaugeMetricFamily(f"orfnet_{name}", meaning, known.get(column))
+
+    def _network(self) -> Iterator[Metric]:
+        recorder, known = self._recorder, self._recorder.last_known
+        for name, meaning in _COUNTERS.items():
+            yield CounterMetricFamily(f"orfnet_{name}", meaning, known.get(name, 0.0))
+        hits = {kind: known.get(f"faults_{kind}", 0.0) for kind in FAULTS}
+        yield _counter("fault_hits", "Messages or agent-rounds hit by a fault.", "kind", hits)
+        active = [fault.kind for fault in recorder.scenario.faults if fault.covers(recorder.rounds)]
+        counts = {kind: float(active.count(kind)) for kind in FAULTS}
+        yield _gauge("faults_active", "Faults that act on the next round.", "kind", counts)
+
+        bounds = [*map(str, LATENCY_BUCKETS), "+Inf"]
+        within = np.cumsum(recorder.board.health.totals.get("latency_counts", [0] * len(bounds)))
+        yield HistogramMetricFamily(
+            "orfnet_message_latency_seconds",
+            "Time in transit of the messages mixed, injected delay included.",
+            buckets=list(zip(bounds, within.tolist(), strict=True)),
+            sum_value=recorder.board.total("latency"),
+        )
+
+    def _per_agent(self) -> Iterator[Metric]:
+        up = self._recorder.agents_up[:AGENTS_WITH_OWN_SERIES]
+        states = {str(agent): float(state) for agent, state in enumerate(up)}
+        yield _gauge("agent_up", "1 if the agent took part in the latest round.", "agent", states)
+
+
+def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _fill(GaugeMetricFamily(f"orfnet_{name}", meaning, labels=[label]), values)
+
+
+def _counter(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _fill(CounterMetricFamily(f"orfnet_{name}", meaning, labels=[label]), values)
+
+
+def _fill(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[str, float]) -> Metric:
+    for label, value in values.items():
+        if not math.isnan(value):
+            family.add_metric([label], value)
+    return family

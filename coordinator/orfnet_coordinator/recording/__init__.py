@@ -1,0 +1,1 @@
+"""Keeping the record of a run as it goes."""
