@@ -29,7 +29,7 @@ def report(
     # This also keeps a slip of the hand from replacing a run's records.
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out: {path} must be the name of a file that ends in .html.")
-    runs = [load_run(folder) for folder in folders]
+    runs = [load_run(folder, trace=False) for folder in folders]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         save(runs, path)

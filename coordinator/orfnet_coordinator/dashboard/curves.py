@@ -8,14 +8,12 @@ from orfnet.records.scoreboard import REGRETS
 
 POINTS = 2048
 
-_LEVELS = (
-    *("loss", "observed", "consensus_error", "second_moment", "agents_up", "latency_seconds"),
-    *(f"{phase}_seconds" for phase in PHASES),
-)
+_PHASES = tuple(f"{phase}_seconds" for phase in PHASES)
+_LEVELS = ("loss", "observed", "consensus_error", "second_moment", "latency_seconds", *_PHASES)
 _TOTALS = (*(f"regret_{kind}" for kind in REGRETS), "honest_regret")
 
 
-def curves(metrics: State) -> State:
+def curves(metrics: State, agents: int) -> State:
     """At most `POINTS` points of every column that has a known value.
 
     A point stands for some consecutive rows, and `rounds` counts the rounds done by the last of
@@ -30,6 +28,8 @@ def curves(metrics: State) -> State:
     done = metrics["round"] + 1.0
     with np.errstate(all="ignore"):
         points = {name: _means(metrics[name], starts) for name in _LEVELS}
+        points["up"] = _means(metrics["agents_up"], starts) / agents
+        points["round_seconds"] = np.sum([points[name] for name in _PHASES], axis=0)
         for name in _TOTALS:
             points[name], points[f"{name}.rate"] = _total_and_rate(metrics[name], done, starts)
         _, sent = _total_and_rate(metrics["messages_sent"], done, starts)

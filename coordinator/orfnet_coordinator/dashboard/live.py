@@ -5,12 +5,16 @@ from functools import cached_property
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from orfnet.records.run import Run
-from orfnet_coordinator.dashboard import page
+from orfnet_coordinator.dashboard import hosts, page
 from orfnet_coordinator.dashboard.network import NetworkMap
 from orfnet_coordinator.dashboard.state import describe, encode, run_names
 
 _HTML = "text/html; charset=utf-8"
 _TEXT = "text/plain; charset=utf-8"
+_FOREIGN_HOST = (
+    "This page does not answer to that host name. Open it as localhost or by its address, "
+    f"or start the coordinator with the name in {hosts.VARIABLE}.\n"
+)
 
 
 class LivePage:
@@ -21,7 +25,9 @@ class LivePage:
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
         method = environ["REQUEST_METHOD"]
-        status, content_type, body = self._answer(method, environ.get("PATH_INFO") or "/")
+        status, content_type, body = self._answer(
+            method, environ.get("HTTP_HOST", ""), environ.get("PATH_INFO") or "/"
+        )
         headers = {
             "Content-Type": content_type,
             "Content-Length": str(len(body)),
@@ -34,7 +40,9 @@ class LivePage:
         start_response(status, list(headers.items()))
         return [] if method == "HEAD" else [body]
 
-    def _answer(self, method: str, path: str) -> tuple[str, str, bytes]:
+    def _answer(self, method: str, host: str, path: str) -> tuple[str, str, bytes]:
+        if not hosts.is_trusted(host):
+            return "403 Forbidden", _TEXT, _FOREIGN_HOST.encode()
         if method not in ("GET", "HEAD"):
             return "405 Method Not Allowed", _TEXT, b"This page can only be read.\n"
         if path == "/":

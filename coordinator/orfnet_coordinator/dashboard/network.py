@@ -30,7 +30,6 @@ class NetworkMap:
         recent = section("recent", health)
         return {
             "agents": self._graph.agents,
-            "links": len(self._graph.senders),
             "directed": self._directed,
             "places": self._places,
             "latency_buckets": LATENCY_BUCKETS,

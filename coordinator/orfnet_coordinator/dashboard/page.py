@@ -11,7 +11,10 @@ from orfnet.errors import OrfnetError
 
 _ASSETS = Path(__file__).with_name("assets")
 # Joined into one module, since a page that opens from a file cannot import others.
-_SCRIPTS = ("text", "figures", "plots", "charts", "network", "events", "scenario", "main")
+_SCRIPTS = (
+    *("text", "figures", "series", "marks", "plots", "charts", "bars"),
+    *("network", "graph", "events", "scenario", "main"),
+)
 
 
 def render(state: str, *, live: bool) -> bytes:
@@ -19,7 +22,7 @@ def render(state: str, *, live: bool) -> bytes:
     return (
         Template(_asset("page.html"))
         .substitute(
-            policy=policy(live=live),
+            policy=_policy(live=live),
             mode="live" if live else "report",
             styles=_asset("page.css"),
             # With no "<" left, no text of the user's can end the element that holds it.
@@ -32,7 +35,7 @@ def render(state: str, *, live: bool) -> bytes:
 
 
 @cache
-def policy(*, live: bool) -> str:
+def _policy(*, live: bool) -> str:
     """The Content-Security-Policy: our two scripts run, and nothing else is loaded."""
     rules = [
         "default-src 'none'",

@@ -1,10 +1,11 @@
 """The page of finished runs, as a file."""
 
-import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
 from orfnet.errors import InputError
+from orfnet.records import layout
+from orfnet.records.files import replacing
 from orfnet.records.run import Run
 from orfnet_coordinator.dashboard import page
 from orfnet_coordinator.dashboard.network import NetworkMap
@@ -26,17 +27,13 @@ def save(runs: Sequence[Run], path: Path) -> None:
         for run, name in zip(runs, run_names(runs), strict=True)
     ]
     document = page.render(encode(described), live=False)
-    draft = path.with_name(f".report-{secrets.token_hex(4)}.tmp")
-    try:
-        draft.write_bytes(document)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(document)
 
 
 def _check_owner(runs: Sequence[Run], path: Path) -> None:
     """A run folder's report.html shows that run and no other."""
-    if path.name.lower() != "report.html" or not path.with_name("summary.json").exists():
+    if path.name.lower() != layout.REPORT or not path.with_name(layout.SUMMARY).exists():
         return
     if len(runs) > 1 or not path.parent.samefile(runs[0].folder or path.parent):
         raise InputError(f"{path} is the report of the run in that folder. Choose another file.")

@@ -23,7 +23,7 @@ INCIDENTS = 200
 _TABLES = ("problem", "network", "constraint", "algorithm", "record", "coordinator")
 _FIGURES = (
     *("status", "error", "engine", "rounds", "rounds_per_second", "regret", "mean_loss"),
-    *("mean_observed", "consensus_error", "second_moment", "latency_seconds", "counts", "notes"),
+    *("mean_observed", "consensus_error", "latency_seconds", "counts", "notes"),
 )
 _LIST_ITEMS = 16
 _TEXT_LENGTH = 400
@@ -41,7 +41,7 @@ def describe(run: Run, name: str, network: NetworkMap) -> dict[str, Any]:
         "decision": (summary.get("recommended") or [])[:COORDINATES],
         "agent_names": summary.get("agent_names") or scenario.agent_names,
         "liars": [i for f in scenario.faults if f.kind == "byzantine" for i in f.agents],
-        "curves": curves(run.metrics),
+        "curves": curves(run.metrics, scenario.network.agents),
         "network": network.describe(run.health),
         "faults": [_fault(fault) for fault in scenario.faults],
         "incidents": incidents[-INCIDENTS:],

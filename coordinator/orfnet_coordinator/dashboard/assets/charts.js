@@ -1,0 +1,166 @@
+// Which curves there are, and the cards that show them. To add a chart, add it to `CHARTS`.
+
+/** A `spare` series is hidden at first, unless its chart has no other. */
+const regretSeries = (suffix, spare) => [
+  { key: `regret_dynamic${suffix}`, label: "dynamic", tint: "blue" },
+  { key: `regret_played${suffix}`, label: "played", tint: "violet" },
+  { key: `honest_regret${suffix}`, label: "honest agents", tint: "pink", needsLiars: true },
+  { key: `regret_network${suffix}`, label: "network", tint: "teal", spare },
+  { key: `regret_static${suffix}`, label: "static", tint: "grey", spare },
+];
+
+const CHARTS = [
+  {
+    id: "regret",
+    title: "Cumulative regret",
+    caption: "Loss beyond the best decision’s, summed over agents and rounds",
+    series: regretSeries("", false),
+    total: true,
+    fromZero: true,
+  },
+  {
+    id: "regret-rate",
+    title: "Regret per round",
+    caption: "It falls while the agents learn, and rises when they lose track",
+    series: regretSeries(".rate", true),
+    choosesWith: "regret",
+    log: true,
+  },
+  {
+    id: "loss",
+    title: "Loss",
+    caption: "Mean over agents",
+    series: [
+      { key: "observed", label: "observed at the queries", tint: "violet" },
+      { key: "loss", label: "noise-free at the iterates", tint: "blue" },
+    ],
+    standsInForRegret: true,
+  },
+  {
+    id: "consensus",
+    title: "Consensus error",
+    caption: "Root mean square distance of the agents from their mean",
+    series: [{ key: "consensus_error", label: "consensus error", tint: "blue" }],
+    fromZero: true,
+  },
+  {
+    id: "availability",
+    title: "Availability",
+    caption: "Share of messages that arrived in time, and of agents that took part",
+    series: [
+      { key: "delivered", label: "messages delivered", tint: "blue" },
+      { key: "up", label: "agents up", tint: "teal" },
+    ],
+    format: percent,
+    fromZero: true,
+    linearOnly: true,
+  },
+  {
+    id: "latency",
+    title: "Latency",
+    caption: "Mean over the messages delivered",
+    series: [{ key: "latency_seconds", label: "latency", tint: "blue" }],
+    format: duration,
+    fromZero: true,
+    timed: true,
+  },
+  {
+    id: "round-time",
+    title: "Time per round",
+    caption: "Where an agent’s time goes",
+    series: [
+      { key: "query_seconds", label: "query", tint: "violet" },
+      { key: "exchange_seconds", label: "exchange", tint: "teal" },
+      { key: "wait_seconds", label: "wait", tint: "sky" },
+    ],
+    whole: { key: "round_seconds", label: "whole round", tint: "grey" },
+    format: duration,
+    fromZero: true,
+    linearOnly: true,
+    timed: true,
+  },
+  {
+    id: "second-moment",
+    title: "Estimator’s second moment",
+    caption: "Mean ‖g‖² of the gradient estimates",
+    series: [{ key: "second_moment", label: "second moment", tint: "blue" }],
+    log: true,
+  },
+  {
+    id: "gradient",
+    title: "Gradient regret per round",
+    caption: "Σ‖∇f‖² at the iterates: the measure for non-convex losses",
+    series: [
+      { key: "regret_gradient.rate", label: "gradient", tint: "blue" },
+      { key: "regret_smoothed_gradient.rate", label: "smoothed gradient", tint: "violet" },
+    ],
+    log: true,
+  },
+];
+
+/** The charts that have something to show, each with just its known series. */
+function knownCharts(runs) {
+  const charts = CHARTS.map((chart) => {
+    const has = (series, run) =>
+      run.curves[series.key] && (!series.needsLiars || run.liars.length > 0);
+    const all = chart.whole && runs.length > 1 ? [chart.whole, ...chart.series] : chart.series;
+    return { ...chart, series: all.filter((series) => runs.some((run) => has(series, run))) };
+  }).filter((chart) => chart.series.length && (!chart.timed || tookTime(chart, runs)));
+  const last = (chart) => Number(Boolean(chart.standsInForRegret) && charts[0].id === "regret");
+  return charts.toSorted((a, b) => last(a) - last(b));
+}
+
+/** In the simulator nothing takes time unless the scenario says so. */
+function tookTime(chart, runs) {
+  return runs.some((run) => chart.series.some(({ key }) => run.curves[key]?.some((time) => time > 0)));
+}
+
+function chartCard(chart, runs, labelled) {
+  const simulated = chart.timed && runs.every((run) => run.summary.engine === "sim");
+  const parts = card(chart.id, chart.title, chart.caption + (simulated ? ", in simulated time" : ""));
+  const single = runs.length === 1;
+  const { shown, choose, lines } = single ? seriesOfOne(chart, runs[0]) : seriesOfMany(chart, runs);
+  // A regret that can be negative would vanish from a log scale.
+  const suitsLog = !shown.some((series) => series.spare) && lines.some(({ values }) => values.some((v) => v > 0));
+  const log = view.log[chart.id] ?? Boolean(chart.log && suitsLog);
+
+  const switchScale = () => change({ log: { ...view.log, [chart.id]: !log } });
+  fill(parts.tools, log, () => !chart.linearOnly && toggle(log, switchScale, "log"));
+  const chip = (series) =>
+    toggle(shown.includes(series), () => choose(series), single && swatch(series.tint, "dash"), series.label);
+  parts.legend.classList.toggle("choices", !single);
+  fill(parts.legend, [chart.series, shown], () => chart.series.length > 1 && chart.series.map(chip));
+
+  const range = view.zoom ?? [0, Math.max(...runs.map((run) => run.curves.rounds.at(-1) ?? 1))];
+  const style = { ...chart, log, labelled, stacked: single && Boolean(chart.whole), banded: single };
+  return { ...parts, paint: () => plotLines(parts.body, lines, runs[view.selected], range, style) };
+}
+
+/** One run shows any of a chart's series, each in its own colour. */
+function seriesOfOne(chart, { curves }) {
+  const allSpare = chart.series.every((series) => series.spare);
+  const isShown = (series) => view.shown[series.key] ?? (allSpare || !series.spare);
+  const shown = chart.series.filter(isShown);
+  return {
+    shown,
+    choose: (series) => change({ shown: { ...view.shown, [series.key]: !isShown(series) } }),
+    lines: shown.map((series) => ({ ...series, rounds: curves.rounds, values: curves[series.key] })),
+  };
+}
+
+/** Several runs show one series at a time, each run in its own colour. */
+function seriesOfMany(chart, runs) {
+  const group = chart.choosesWith ?? chart.id;
+  const chosen = chart.series.find((series) => series.label === view.compared[group]) ?? chart.series[0];
+  const line = ({ name, curves }, index) => ({
+    label: name,
+    tint: runTint(index),
+    rounds: curves.rounds,
+    values: curves[chosen.key],
+  });
+  return {
+    shown: [chosen],
+    choose: (series) => change({ compared: { ...view.compared, [group]: series.label } }),
+    lines: runs.map(line).filter(({ values }) => values),
+  };
+}

@@ -1,0 +1,110 @@
+// All that touches plotly. It reads labels as markup, so it is given no text of the user's.
+
+const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
+const PIXELS_PER_POINT = 1.25;
+const AXIS_PIXELS = 52;
+
+const tooltips = new WeakMap();
+
+function plot(node, traces, { xaxis, yaxis, headroom = 0, ...layout }, tooltip) {
+  const axis = { zeroline: false, gridcolor: colour("grid"), linecolor: colour("line") };
+  Plotly.react(
+    node,
+    traces.map((trace) => ({ hoverinfo: "none", ...trace })),
+    {
+      width: node.clientWidth,
+      height: node.clientHeight,
+      margin: { l: AXIS_PIXELS, r: 20, t: 6 + headroom, b: 24 },
+      font: { family: getComputedStyle(node).fontFamily, size: 11, color: colour("muted") },
+      paper_bgcolor: "transparent",
+      plot_bgcolor: "transparent",
+      showlegend: false,
+      hovermode: "x",
+      // On a touch screen a drag must scroll the page.
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+      xaxis: { ...axis, showgrid: false, showline: true, ticks: "outside", ticklen: 4, tickcolor: axis.linecolor, ...xaxis },
+      yaxis: { ...axis, fixedrange: true, automargin: true, ticklabelstandoff: 6, ...yaxis },
+      ...layout,
+    },
+    PLOT_CONFIG,
+  );
+  if (!tooltips.has(node)) listen(node);
+  tooltips.set(node, tooltip);
+}
+
+function listen(node) {
+  node.on("plotly_hover", ({ event, points }) => showTooltip(event, ...tooltips.get(node)(points[0])));
+  node.on("plotly_unhover", hideTooltip);
+  node.addEventListener("pointerleave", hideTooltip);
+  node.on("plotly_doubleclick", () => setTimeout(change, 0, { zoom: null }));
+  node.on("plotly_relayout", (moved) => {
+    const [from, to] = [0, 1].map((end) => moved[`xaxis.range[${end}]`] ?? node.layout.xaxis.range[end]);
+    setTimeout(zoomTo, 0, from, to);
+  });
+}
+
+function zoomTo(from, to) {
+  const start = Math.max(Math.floor(from), 0);
+  change({ zoom: [start, Math.max(Math.ceil(to), start + 2)] });
+}
+
+/** Lines are {label, tint, rounds, values}. The marks are those of `run`. */
+function plotLines(node, lines, run, range, { total, stacked, log, fromZero, format, labelled, banded }) {
+  const width = Math.max(node.clientWidth - AXIS_PIXELS, 50);
+  const drawn = lines.map((line) => ({
+    ...line,
+    ...visiblePoints(line.rounds, line.values, range, Math.min(width, 400) / PIXELS_PER_POINT, total),
+  }));
+  const bands = banded && !stacked ? drawn.filter((line) => line.merged) : [];
+  const heights = stacked
+    ? (drawn[0]?.y ?? []).map((_, k) => drawn.reduce((sum, line) => sum + line.y[k], 0))
+    : [...drawn.flatMap((line) => line.y), ...bands.flatMap((line) => line.high)];
+  const yaxis = valueAxis(heights, { log, fromZero, format });
+  const floor = log ? 10 ** yaxis.range[0] : -Infinity;
+
+  const bandTrace = ({ x, low, high, tint }) => ({
+    x: [...x, ...x.toReversed()],
+    y: [...high, ...low.toReversed()].map((value) => Math.max(value, floor)),
+    mode: "none",
+    fill: "toself",
+    fillcolor: `${colour(tint)}2b`,
+    hoverinfo: "skip",
+  });
+  const lineTrace = ({ x, y, tint }) => ({
+    x,
+    y: y.map((value) => (log && value <= 0 ? null : value)),
+    mode: x.length > 1 ? "lines" : "markers",
+    line: { color: colour(tint), width: stacked ? 0 : total ? 2 : 1.5 },
+    ...(stacked && { stackgroup: "all", fillcolor: `${colour(tint)}c0` }),
+  });
+  const tooltip = ({ x: round }) => {
+    const rows = drawn
+      .filter(({ x }) => x[0] <= round && round <= x.at(-1))
+      .map(({ label, tint, x, y }) => [label, (format ?? number)(y[x.findIndex((at) => at >= round)], 4), tint]);
+    return [`Round ${count(round)}`, [...rows, ...happenings(run, round, (4 * (range[1] - range[0])) / width)]];
+  };
+  const spike = { showspikes: true, spikemode: "across", spikedash: "solid", spikethickness: -2 };
+  const xaxis = {
+    ...spike,
+    spikecolor: colour("muted"),
+    range: [...range],
+    ticklabeloverflow: "allow",
+    nticks: Math.ceil(width / 65),
+    ...(range[1] - range[0] < 8 && { dtick: 1 }),
+    ...(range[1] < 1e4 && { tickformat: ",d" }),
+  };
+  const layout = { xaxis, yaxis, ...faultMarks(run, range, width, labelled) };
+  plot(node, [...bands.map(bandTrace), ...drawn.map(lineTrace)], layout, tooltip);
+}
+
+/** Bars at 0, 1, 2 and so on. `tooltip` is given a bar's number. */
+function plotBars(node, heights, tint, { xaxis, format }, tooltip) {
+  const trace = { type: "bar", y: heights, marker: { color: colour(tint) } };
+  const layout = {
+    xaxis: { fixedrange: true, tickangle: 0, ...xaxis },
+    yaxis: valueAxis(heights, { fromZero: true, format }),
+    bargap: heights.length > 60 ? 0 : 0.25,
+    barcornerradius: 2,
+  };
+  plot(node, [trace], layout, ({ pointIndex }) => tooltip(pointIndex));
+}
