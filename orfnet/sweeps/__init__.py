@@ -1,0 +1,1 @@
+"""Sweeps: a grid of scenarios times seeds, on the simulator, in many processes."""

@@ -1,0 +1,67 @@
+"""The unit of work: some seeds of one cell."""
+
+import math
+from collections.abc import Container, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from orfnet.errors import DivergedError, OrfnetError
+from orfnet.scenario.model import Scenario
+from orfnet.simulation.simulator import simulate_seeds
+from orfnet.sweeps.grid import Cell
+from orfnet.sweeps.outcomes import Outcome, Status
+
+_MOST_SEEDS = 64  # more side by side are no faster, and an interruption would lose more
+_MOST_COORDINATES = 50_000
+
+
+class Batch(NamedTuple):
+    cell: int
+    scenario: dict[str, Any]
+    seeds: list[int]
+
+    def ended(self, status: Status, message: str) -> list[Outcome]:
+        return [Outcome(self.cell, seed, status, message) for seed in self.seeds]
+
+
+def plan(
+    cells: Sequence[Cell], seeds: Sequence[int], workers: int, done: Container[tuple[int, int]] = ()
+) -> Iterator[Batch]:
+    """The runs that are not done, in batches as large as will keep every worker busy."""
+    waiting = {
+        number: left
+        for number in range(len(cells))
+        if (left := [seed for seed in seeds if (number, seed) not in done])
+    }
+    for position, (number, left) in enumerate(waiting.items()):
+        # Whole cells go round the workers, and those that are left over are shared out.
+        spare = len(waiting) % workers
+        shares = math.ceil(workers / spare) if position >= len(waiting) - spare else 1
+        needed = math.ceil(len(left) / _side_by_side(cells[number].scenario))
+        size = math.ceil(len(left) / max(shares, needed))
+        scenario = cells[number].portable()
+        for first in range(0, len(left), size):
+            yield Batch(number, scenario, left[first : first + size])
+
+
+def _side_by_side(scenario: Scenario) -> int:
+    network, problem = scenario.network, scenario.problem
+    if scenario.faults or network.changes != "none" or not problem.side_by_side:
+        return 1
+    return max(1, min(_MOST_SEEDS, _MOST_COORDINATES // (network.agents * problem.dimension)))
+
+
+def play(batch: Batch) -> list[Outcome]:
+    """One outcome per seed, whatever happens to the others."""
+    try:
+        return [Outcome.of(batch.cell, run) for run in simulate_seeds(batch.scenario, batch.seeds)]
+    except Exception as error:  # a user's estimator or objective may raise anything
+        if len(batch.seeds) == 1:
+            ours = isinstance(error, OrfnetError)
+            message = str(error) if ours else f"{type(error).__name__}: {error}"
+            return batch.ended(
+                "diverged" if isinstance(error, DivergedError) else "failed", message
+            )
+    # One seed stops all that run beside it, so halve the batch until it stands alone.
+    half = len(batch.seeds) // 2
+    halves = batch.seeds[:half], batch.seeds[half:]
+    return [outcome for seeds in halves for outcome in play(batch._replace(seeds=seeds))]
