@@ -10,7 +10,7 @@ run: $(VENV)/.has-plots  ## Run the built-in scenario, or: make run ARGS="my.tom
 	$(BIN)/orfnet run $(ARGS)
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check

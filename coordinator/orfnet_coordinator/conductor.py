@@ -4,19 +4,15 @@ import asyncio
 import math
 import os
 import signal
-from collections.abc import Iterator
-from contextlib import AbstractAsyncContextManager, contextmanager, suppress
-from pathlib import Path
+from contextlib import AbstractAsyncContextManager, suppress
 from typing import Protocol
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from orfnet.errors import OrfnetError, RunError
 from orfnet.records import layout
-from orfnet.records.files import write_json
 from orfnet.records.reading import load_run
-from orfnet.rpc.addresses import Address
-from orfnet.rpc.credentials import COORDINATOR, OPERATOR
+from orfnet.rpc.credentials import COORDINATOR
 from orfnet.rpc.logs import log
 from orfnet.rpc.server import Endpoint, serving
 from orfnet.rpc.web import serving_http
@@ -24,10 +20,12 @@ from orfnet_coordinator.control import control_service
 from orfnet_coordinator.dashboard import live_app, write_report
 from orfnet_coordinator.engines.base import Engine, EngineBuilder, Listing, Stage
 from orfnet_coordinator.engines.pace import Pace
+from orfnet_coordinator.hotline import open_to_operator
 from orfnet_coordinator.metrics import RunMetrics
 from orfnet_coordinator.recording.recorder import Recorder
 
 _WIND_DOWN_SECONDS = 3.0  # for the rounds under way when a signal comes
+_FAILED_LINGER_SECONDS = 30.0  # time for an alert to fire, before a supervisor may try again
 
 
 class Audience(Protocol):
@@ -50,14 +48,14 @@ async def conduct(
             listing = Listing(COORDINATOR, [], os.getpid(), str(address), f"http://{page}/metrics")
             stage = Stage(recorder, endpoint.credentials, listing, pace)
             signals = _stop_on_signals(stage.stopping)
-            with _open_to_operator(recorder.folder, endpoint, address):
+            with open_to_operator(recorder.folder, endpoint.credentials, address):
                 async with build(stage) as engine:
                     async with audience.watching(recorder, f"http://{page}/"):
                         error = await _play(engine, stage)
                     _finish(recorder, error)
-                    # A failed run must end some time, so that its supervisor can restart it.
-                    if stage.stopping.is_set() or (error and math.isinf(linger)):
-                        linger = 0.0
+                    if error and math.isinf(linger):
+                        linger = _FAILED_LINGER_SECONDS
+                    linger = 0.0 if stage.stopping.is_set() else linger
                     audience.conclude(recorder, linger)
                     with suppress(TimeoutError):
                         await asyncio.wait_for(stage.stopping.wait(), linger)
@@ -100,25 +98,13 @@ def _stop_on_signals(stopping: asyncio.Event) -> list[signal.Signals]:
         received.append(number)
         stopping.set()
 
+    def hang_up() -> None:
+        asyncio.get_running_loop().remove_reader(0)
+        stop(signal.SIGHUP)
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
             asyncio.get_running_loop().add_signal_handler(number, stop, number)
+    if os.environ.get("ORFNET_END_WITH_STDIN"):  # `orfnet.run` holds the pipe while it lives
+        asyncio.get_running_loop().add_reader(0, hang_up)
     return received
-
-
-@contextmanager
-def _open_to_operator(folder: Path, endpoint: Endpoint, address: Address) -> Iterator[None]:
-    """Tell `orfnet fault`, in a file that only this user can read, how to call us."""
-    credentials = endpoint.credentials
-    everywhere = address.host in ("0.0.0.0", "::")
-    contact = {
-        "address": str(address._replace(host="localhost") if everywhere else address),
-        "token": credentials.token(OPERATOR),
-        "tls": str(credentials.tls.folder) if credentials.tls else None,
-    }
-    with suppress(OSError):  # the recorder reports a full disk
-        write_json(folder / layout.CONTROL, contact, mode=0o600)
-    try:
-        yield
-    finally:
-        (folder / layout.CONTROL).unlink(missing_ok=True)

@@ -98,4 +98,6 @@ def _describe(number: int, fault: AnyFault) -> control.Fault:
 def control_service(recorder: Recorder, pace: Pace) -> Service:
     roles = dict.fromkeys(("AddFault", "ListFaults", "ClearFaults"), OPERATOR)
     servicer = _Control(recorder, pace)
-    return Service("orfnet.v1.ControlService", add_ControlServiceServicer_to_server, servicer, roles)
+    return Service(
+        "orfnet.v1.ControlService", add_ControlServiceServicer_to_server, servicer, roles
+    )

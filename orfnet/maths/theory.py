@@ -9,6 +9,9 @@ import numpy as np
 from orfnet.maths.graphs import Graph
 from orfnet.maths.schedules import Schedule
 
+EXACT_GAP_AGENTS = 1500
+_POWER_STEPS = 300
+
 
 class Theorem(NamedTuple):
     """With η ∝ T^−step_decay and δ ∝ T^−smoothing_decay, `regret` is claimed to be O(T^rate)."""
@@ -74,5 +77,21 @@ class Constants:
 
 
 def spectral_gap(graph: Graph) -> float:
-    """1 − σ₂(A): the share of disagreement that one round of mixing is sure to remove."""
-    return 1.0 - float(np.linalg.norm(graph.matrix() - 1 / graph.agents, ord=2))
+    """1 − σ₂(A): the share of disagreement that one round of mixing is sure to remove.
+
+    Past `EXACT_GAP_AGENTS` agents, this is an upper bound.
+    """
+    if graph.agents <= EXACT_GAP_AGENTS:
+        return 1.0 - float(np.linalg.norm(graph.matrix() - 1 / graph.agents, ord=2))
+    from scipy.sparse import csr_array, diags_array
+
+    shape = (graph.agents, graph.agents)
+    matrix = csr_array((graph.weights, (graph.receivers, graph.senders)), shape=shape)
+    matrix = matrix + diags_array(graph.own_weights())
+    # Power iteration can only underestimate σ₂. A ramp is near the slowest mode of a lattice.
+    probe = np.linspace(-1, 1, graph.agents) + 1e-3 * np.sin(np.arange(graph.agents) ** 2)
+    for _ in range(_POWER_STEPS):
+        probe -= probe.mean()
+        image = matrix @ (probe / (np.linalg.norm(probe) or 1.0))
+        probe = matrix.T @ image
+    return 1.0 - float(np.linalg.norm(image))

@@ -77,7 +77,7 @@ class Cohort:
         return self._block
 
     def ask(self, t: int, away: Mask | None = None) -> Floats:
-        """Begin round t. Of the (queries, agents, d) points, those of `present` are to be played."""
+        """Begin round t. Returns (queries, agents, d) points, of which `present` plays its own."""
         self._t, self._row = t, t - self._block.start
         self.conditions, self.present = self.plan.at(t), None
         if self.conditions is not None or away is not None:

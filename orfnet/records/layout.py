@@ -45,7 +45,9 @@ class Checkpoint:
         states = prefixed("agents", self.agents) | prefixed("problem", self.problem)
         header = {name: getattr(self, name) for name in ("run", "summary", "sizes", "arrays")}
         write_arrays(
-            folder / CHECKPOINT, states | prefixed("board", self.board), {"format": FORMAT, **header}
+            folder / CHECKPOINT,
+            states | prefixed("board", self.board),
+            {"format": FORMAT, **header},
         )
 
     @classmethod
@@ -64,5 +66,7 @@ class Checkpoint:
         checkpoint = cls(**header, **parts)
         for name, size in checkpoint.sizes.items():
             if not (folder / name).is_file() or (folder / name).stat().st_size < size:
-                raise InputError(f"{folder / name} is missing or cut short. Restore it from a copy.")
+                raise InputError(
+                    f"{folder / name} is missing or cut short. Restore it from a copy."
+                )
         return checkpoint

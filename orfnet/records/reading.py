@@ -51,7 +51,9 @@ class RunReader:
         try:
             names = header.decode().split(",")
             filled = io.BytesIO(re.sub(rb",(?=[,\n])", b",nan", body))
-            table = np.loadtxt(filled, delimiter=",", ndmin=2) if body else np.empty((0, len(names)))
+            table = (
+                np.loadtxt(filled, delimiter=",", ndmin=2) if body else np.empty((0, len(names)))
+            )
             columns: State = dict(zip(names, table.T, strict=True))
             return columns | {"round": columns["round"].astype(np.int64)}
         except (ValueError, KeyError) as error:

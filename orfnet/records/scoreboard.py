@@ -23,7 +23,13 @@ COLUMNS = (
     "round",
     *(f"regret_{kind}" for kind in REGRETS),
     *("honest_regret", "variation", "loss", "played_loss", "observed", "consensus_error"),
-    *("second_moment", "agents_up", "staleness", "latency_seconds", *(f"{phase}_seconds" for phase in PHASES)),
+    *(
+        "second_moment",
+        "agents_up",
+        "staleness",
+        "latency_seconds",
+        *(f"{phase}_seconds" for phase in PHASES),
+    ),
     *("elapsed_seconds", *_COUNTS),
 )
 

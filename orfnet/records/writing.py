@@ -1,10 +1,9 @@
 """Writing a run folder as the run goes."""
 
 import fcntl
-import itertools
 import os
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
@@ -22,25 +21,42 @@ from orfnet.scenario.model import Record
 _RESERVE_BYTES = 64 * 1024
 
 
-def claim_folder(out: Path | None) -> Path:
-    """A new or empty folder, which no other run can also get."""
+def unused_folder() -> Path:
+    """A new, empty runs/DATE-TIME, which no other run can also get."""
     stamp = f"{datetime.now():%Y%m%d-%H%M%S}"
-    numbered = (Path("runs", f"{stamp}-{n}" if n > 1 else stamp) for n in itertools.count(1))
-    for folder in [out] if out else numbered:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            if not any(folder.iterdir()):
-                (folder / layout.RECORD).mkdir()  # of two runs at once, only one can make this
+    folder, number = Path("runs", stamp), 1
+    with _making(folder):
+        folder.parent.mkdir(exist_ok=True)
+        while True:
+            with suppress(FileExistsError):
+                folder.mkdir()
                 return folder
-        except OSError as error:
-            if not (folder / layout.RECORD).is_dir():
-                raise InputError(
-                    f"Cannot make the folder {folder}: {error.strerror}. Choose another with --out."
-                ) from None
+            number += 1
+            folder = folder.with_name(f"{stamp}-{number}")
+
+
+def claim_folder(folder: Path) -> None:
+    """Take a new or empty folder. Of two runs at once, only one succeeds."""
+    with _making(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        if not any(folder.iterdir()):
+            with suppress(FileExistsError):
+                return (folder / layout.RECORD).mkdir()
+    advice = f", or go on with the run in it: orfnet resume {folder}"
     raise InputError(
-        f"{out} is not empty, and a run never overwrites anything. Choose another --out, "
-        f"or go on with the run in it: orfnet resume {out}"
+        f"{folder} is not empty, and a run never overwrites anything. Choose another --out"
+        + (advice if (folder / layout.RECORD).is_dir() else ".")
     )
+
+
+@contextmanager
+def _making(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another with --out."
+        ) from None
 
 
 def stored_arrays(block: Block, record: Record) -> State:
@@ -69,7 +85,10 @@ class RunWriter:
         self.folder = folder
         self.arrays: dict[str, tuple[str, list[int]]] = {}
         self._files: dict[str, BinaryIO] = {}
-        self._lock = (folder / layout.LOCK).open("wb")
+        try:
+            self._lock = (folder / layout.LOCK).open("wb")
+        except OSError as error:
+            raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -27,7 +27,9 @@ class Permit:
     def __init__(self, credentials: Credentials, context: Context) -> None:
         self._open = not credentials.secret
         if not self._open:
-            _, self._run, start, stop = _claim(credentials, context.invocation_metadata()).split(":")
+            _, self._run, start, stop = _claim(credentials, context.invocation_metadata()).split(
+                ":"
+            )
             self._start, self._stop = int(start), int(stop)
 
     def covers(self, run: str, start: int, stop: int) -> bool:
@@ -47,7 +49,9 @@ class Gate(grpc.aio.ServerInterceptor):
         handler_call_details: grpc.HandlerCallDetails,
     ) -> "Handler | None":
         method = handler_call_details.method
-        if self._credentials.secret and not method.startswith(("/grpc.health.", "/grpc.reflection.")):
+        if self._credentials.secret and not method.startswith(
+            ("/grpc.health.", "/grpc.reflection.")
+        ):
             role = _claim(self._credentials, handler_call_details.invocation_metadata).split(":")[0]
             if not role:
                 return _refusal(grpc.StatusCode.UNAUTHENTICATED, "This call needs a valid token.")

@@ -52,7 +52,7 @@ class Credentials:
 
     @classmethod
     def load(cls, folder: Path | None) -> "Credentials":
-        """From one service's folder, as `orfnet certs` writes it. TLS is on if it has a certificate."""
+        """From one service's folder, as `orfnet certs` writes it. A certificate turns TLS on."""
         if folder is None:
             return cls()
         try:

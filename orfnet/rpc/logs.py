@@ -32,5 +32,6 @@ def log_as_json(service: str, stream: TextIO | None = None) -> logging.Handler:
     handler = logging.StreamHandler(stream)
     handler.setFormatter(_JsonLines(service))
     logging.getLogger().addHandler(handler)
+    logging.raiseExceptions = False  # a full disk is reported once, not by every line
     log.setLevel(logging.INFO)
     return handler

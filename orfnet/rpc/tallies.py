@@ -8,7 +8,9 @@ from prometheus_client.registry import Collector
 
 
 class Tallies(Collector):
-    def __init__(self, prefix: str, meanings: Mapping[str, str], registry: CollectorRegistry) -> None:
+    def __init__(
+        self, prefix: str, meanings: Mapping[str, str], registry: CollectorRegistry
+    ) -> None:
         self.counts = dict.fromkeys(meanings, 0)
         self._prefix = prefix
         self._meanings = meanings

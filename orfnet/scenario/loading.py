@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, get_args
 
@@ -40,7 +41,7 @@ class _Outline(Settings):
     algorithm: dict[str, Any] = Field(default_factory=dict)
     record: dict[str, Any] = Field(default_factory=dict)
     coordinator: dict[str, Any] = Field(default_factory=dict)
-    faults: Annotated[list[dict[str, Any]], Field(max_length=limits.FAULTS)] = []
+    faults: list[dict[str, Any]] = Field(default_factory=list, max_length=limits.FAULTS)
 
 
 def load_scenario(source: Source = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -59,6 +60,10 @@ def load_scenario(source: Source = None, overrides: Mapping[str, Any] | None = N
         written, folder = dict(source), Path.cwd()
     else:
         written, folder = read_toml(Path(source)), Path(source).absolute().parent
+        if not written:
+            empty = f"{source} sets nothing, so every key has its default."
+            scenario = _build(with_overrides({}, overrides or {}), folder, open_files=True)
+            return replace(scenario, notes=(empty, *scenario.notes))
     return _build(with_overrides(written, overrides or {}), folder, open_files=True)
 
 
@@ -88,7 +93,9 @@ def _build(written: dict[str, Any], folder: Path, open_files: bool) -> Scenario:
     consistency.check_sizes(network.agents, problem.dimension)
 
     # A method that picks its own radius should not surprise a plant by leaving X.
-    self_tuning = outline.algorithm.get("estimator", None if outline.algorithm else "auto") == "auto"
+    self_tuning = (
+        outline.algorithm.get("estimator", None if outline.algorithm else "auto") == "auto"
+    )
     constraint = validate_kind(
         _CONSTRAINTS, {"feasible_queries": self_tuning} | outline.constraint, "constraint", "ball"
     )

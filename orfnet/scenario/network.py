@@ -121,7 +121,7 @@ def _weighted(graph: Graph, matrix: Floats) -> Graph:
     if len(matrix) != graph.agents:
         raise InputError(f"network.weights: {len(matrix)} rows, but {graph.agents} agents.")
     linked = graph.matrix() > 0
-    if len(wrong := np.argwhere((np.sign(matrix) != linked))):
+    if len(wrong := np.argwhere(np.sign(matrix) != linked)):
         row, column = wrong[0]
         rule = "positive" if linked[row, column] else "0 where there is no link, and never negative"
         raise InputError(

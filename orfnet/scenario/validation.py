@@ -53,7 +53,9 @@ def _explain(detail: ErrorDetails, model: type[Settings], table: str) -> str:
     key += "".join(f"[{index}]" for index in inner if isinstance(index, int))
     match detail["type"]:
         case "extra_forbidden":
-            return f"{key}: unknown key. {suggest(str(field), model.model_fields)}"
+            kind = getattr(model.model_fields.get("kind"), "default", None)
+            scope = f" for kind = {kind!r}" if isinstance(kind, str) else ""
+            return f"{key}: unknown key{scope}. {suggest(str(field), model.model_fields)}"
         case "missing":
             return f"{key}: missing. Add it to the scenario."
         case "value_error":

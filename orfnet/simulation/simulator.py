@@ -84,7 +84,7 @@ def simulate(scenario: Source = None) -> Run:
 
 
 def simulate_seeds(scenario: Source, seeds: Sequence[int]) -> list[Run]:
-    """One run per seed, each as `simulate` would give it, side by side wherever that is possible."""
+    """One run per seed, each as `simulate` would give it, side by side wherever possible."""
     loaded = load_scenario(scenario)
     network = loaded.network
     # Faults, a user's objective and an exact schedule on a random graph each need their own run.
@@ -97,7 +97,9 @@ def simulate_seeds(scenario: Source, seeds: Sequence[int]) -> list[Run]:
     size = 1 if alone else _COORDINATES_PER_BATCH // (network.agents * loaded.problem.dimension)
     size = max(size, 1)
     batches = [[int(seed) for seed in seeds[k : k + size]] for k in range(0, len(seeds), size)]
-    return [run for batch in batches for run in _simulate_together(_reseed(loaded, batch[0]), batch)]
+    return [
+        run for batch in batches for run in _simulate_together(_reseed(loaded, batch[0]), batch)
+    ]
 
 
 def _reseed(scenario: Scenario, seed: int) -> Scenario:

@@ -19,7 +19,9 @@ class Answerer:
         self._threads = ThreadPoolExecutor(limits.PROCESSES)
         self._under_way: dict[asyncio.Task[Floats], tuple[int, int, slice]] = {}
 
-    async def answer(self, t: int, slot: int, first: int, points: Floats) -> tuple[Floats, list[int]]:
+    async def answer(
+        self, t: int, slot: int, first: int, points: Floats
+    ) -> tuple[Floats, list[int]]:
         """The values of consecutive agents' points, and the agents that were refused."""
         page, agents = self.ledger.page(t, slot), slice(first, first + len(points))
         if not page.played[agents].any():

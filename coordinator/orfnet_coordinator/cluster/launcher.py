@@ -51,7 +51,9 @@ class Child(Member):
             limit=_LONGEST_LINE,
             start_new_session=True,
         )
-        assert process.stdin and process.stdout and process.stderr
+        assert process.stdin is not None
+        assert process.stdout is not None
+        assert process.stderr is not None
         self._relay = asyncio.create_task(self._relay_log(process.stderr))
         process.stdin.write(json.dumps(self._orders()).encode() + b"\n")
         answer: dict[str, Any] = {}
@@ -114,4 +116,6 @@ class Child(Member):
                 entry = json.loads(line)
                 level = logging.getLevelNamesMapping()[entry["level"].upper()]
                 if level >= logging.WARNING:
-                    log.log(level, "\n".join(filter(None, map(entry.get, ("message", "traceback")))))
+                    log.log(
+                        level, "\n".join(filter(None, map(entry.get, ("message", "traceback"))))
+                    )

@@ -57,8 +57,10 @@ class Roster:
 
     async def settle(self) -> None:
         """Wait until the latest loss is known not to be the start of a larger one."""
-        latest = max(self.lost_at.values(), default=0.0)
-        await asyncio.sleep(latest + _GRACE_SECONDS - time.monotonic())
+        if self.lost_at:
+            await asyncio.sleep(max(self.lost_at.values()) + _GRACE_SECONDS - time.monotonic())
+        if self.trouble.done():
+            raise self.trouble.result()
 
     async def disband(self) -> None:
         for task in self._tasks:

@@ -56,22 +56,22 @@ class Session:
             await scorer.begin()
             await self._roster.assemble()
             self._recorder.start_clock()
-            while True:
+            while self._flights or self._more_to_grant():
                 if not self._flights:
                     await self._roster.readmit()
+                await self._roster.settle()
                 while self._may_grant():
                     self._grant()
-                if not self._flights:
-                    return
-                await self._land(self._flights[0], scorer)
-                self._flights.popleft()
+                if self._flights:
+                    await self._land(self._flights[0], scorer)
+                    self._flights.popleft()
+
+    def _more_to_grant(self) -> bool:
+        return self._granted < self._recorder.scenario.rounds and not self._stage.stopping.is_set()
 
     def _may_grant(self) -> bool:
-        return (
-            len(self._flights) < min(_BLOCKS_IN_FLIGHT, self._window)
-            and self._granted < self._recorder.scenario.rounds
-            and not (self._roster.returning or self._stage.stopping.is_set())
-        )
+        room = len(self._flights) < min(_BLOCKS_IN_FLIGHT, self._window)
+        return room and self._more_to_grant() and not self._roster.returning
 
     def _grant(self) -> None:
         scenario, lines = self._recorder.scenario, self._roster.lines
@@ -90,10 +90,7 @@ class Session:
     async def _land(self, flight: _Flight, scorer: Scorer) -> None:
         began = time.monotonic()
         answers = {host: await answer for host, answer in flight.answers.items()}
-        if any(answer is None for answer in answers.values()):
-            await self._roster.settle()
-        if self._roster.trouble.done():
-            raise self._roster.trouble.result()
+        await self._roster.settle()
         block, agents, orphans = self._collator.collate(flight.rounds, answers)
         scores, problem = await scorer.score(block)
         self._recorder.add(block, scores, agents, problem, orphans)

@@ -65,7 +65,8 @@ async def _drive(environment: Member, hosts: Sequence[Member], stage: Stage) -> 
     stuck_at, stuck_since = -1, 0.0
     while not stage.stopping.is_set():
         try:
-            return await Session(environment, hosts, stage).play()
+            await Session(environment, hosts, stage).play()
+            return
         except Setback as setback:
             if recorder.rounds > stuck_at:
                 stuck_at, stuck_since = recorder.rounds, time.monotonic()

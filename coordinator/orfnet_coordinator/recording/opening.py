@@ -10,7 +10,7 @@ from typing import Any
 from orfnet.errors import InputError
 from orfnet.records import layout
 from orfnet.records.reading import RunReader
-from orfnet.records.writing import RunWriter, claim_folder
+from orfnet.records.writing import RunWriter, claim_folder, unused_folder
 from orfnet.scenario.loading import load_scenario, load_stored_scenario
 from orfnet.scenario.model import Scenario
 from orfnet_coordinator.recording.recorder import Recorder
@@ -20,7 +20,7 @@ from orfnet_coordinator.recording.recorder import Recorder
 def new_run(scenario: Scenario, out: Path | None, engine: str) -> Iterator[Recorder]:
     """Bad input that shows only as the services start leaves no run behind."""
     existed = out is not None and out.exists()
-    folder = claim_folder(out)
+    claim_folder(folder := out or unused_folder())
     with closing(RunWriter(folder)) as writer:
         recorder = Recorder(writer, scenario, engine)
         try:
@@ -88,5 +88,7 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for name, part in scenario.to_dict().items():
         is_table = isinstance(part, dict)
-        keys |= {f"{name}.{key}": value for key, value in part.items()} if is_table else {name: part}
+        keys |= (
+            {f"{name}.{key}": value for key, value in part.items()} if is_table else {name: part}
+        )
     return keys

@@ -42,11 +42,12 @@ class Recorder:
         self.lock = threading.RLock()  # the live page and /metrics read from other threads
         self.folder: Path = writer.folder
         self.scenario = scenario
+        self.engine = engine
         self.status = "running"
         self.failures = 0
         self.last_known: dict[str, float] = {}  # by column; some are known only now and then
         self.agents_up: Mask = np.empty(0, dtype=bool)
-        self._writer, self._engine = writer, engine
+        self._writer = writer
         self._sketch = Sketch()
         self.error: str | None = None
         self._torn = False  # a write failed, so the files no longer match what is in memory
@@ -83,6 +84,7 @@ class Recorder:
     def start_clock(self) -> None:
         """Start-up is over."""
         self._clock = self._clock or time.monotonic()
+        log.info("playing", extra={"round": self.rounds})
 
     def add(
         self,
@@ -126,7 +128,8 @@ class Recorder:
         self._writer.release_reserve()
         try:
             if not self._torn:
-                return self._checkpoint()
+                self._checkpoint()
+                return
         except RunError as refusal:
             self.status, self.error = "failed", error or str(refusal)
         assert self._saved is not None
@@ -138,7 +141,7 @@ class Recorder:
         return {
             "status": self.status,
             "error": self.error,
-            "engine": self._engine,
+            "engine": self.engine,
             "rounds_per_second": self.rounds / self._seconds if self._seconds else None,
             "wall_seconds": self._seconds,
             **self.board.summary(self.agents["method.x"]),
