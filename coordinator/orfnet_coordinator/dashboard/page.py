@@ -10,6 +10,7 @@ from string import Template
 from orfnet.errors import OrfnetError
 
 _ASSETS = Path(__file__).with_name("assets")
+_STYLES = ("theme", "page", "figures", "cards", "network")
 # Joined into one module, since a page that opens from a file cannot import others.
 _SCRIPTS = (
     *("text", "figures", "series", "marks", "plots", "charts", "bars"),
@@ -24,7 +25,7 @@ def render(state: str, *, live: bool) -> bytes:
         .substitute(
             policy=_policy(live=live),
             mode="live" if live else "report",
-            styles=_asset("page.css"),
+            styles="\n".join(_asset(f"{name}.css") for name in _STYLES),
             # With no "<" left, no text of the user's can end the element that holds it.
             state=state.replace("<", r"\u003c"),
             plotly=_plotly(),

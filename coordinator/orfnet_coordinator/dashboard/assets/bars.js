@@ -6,7 +6,9 @@ function latencyHistogramCard(run, tint) {
   const messages = counts.reduce((sum, part) => sum + part);
   if (!(run.summary.latency_seconds > 0 && messages)) return null;
   const first = Math.max(counts.findIndex(Boolean) - 1, 0);
-  const shares = counts.slice(first, counts.findLastIndex(Boolean) + 2).map((part) => part / messages);
+  const shares = counts
+    .slice(first, counts.findLastIndex(Boolean) + 2)
+    .map((part) => part / messages);
   const edges = [0, ...bounds].slice(first, first + shares.length + 1);
   const tooltip = (bar) => [
     bar + 1 < edges.length
@@ -30,7 +32,10 @@ function latencyHistogramCard(run, tint) {
 function decisionCard(run, tint) {
   const { decision, dimension } = run;
   if (!decision.length || !run.summary.rounds) return null;
-  const extent = decision.length < dimension ? `first ${decision.length} of ${count(dimension)} coordinates` : "by coordinate";
+  const extent =
+    decision.length < dimension
+      ? `first ${decision.length} of ${count(dimension)} coordinates`
+      : "by coordinate";
   const parts = card("decision", "Decision", about(run, `The agents’ mean iterate, ${extent}`));
   const tooltip = (bar) => [`Coordinate ${bar}`, [["value", number(decision[bar], 6)]]];
   const xaxis = decision.length <= 12 ? { dtick: 1 } : {};

@@ -13,7 +13,7 @@ const CHARTS = [
   {
     id: "regret",
     title: "Cumulative regret",
-    caption: "Loss beyond the best decision’s, summed over agents and rounds",
+    caption: "Loss in excess of the best decision’s, over all agents",
     series: regretSeries("", false),
     total: true,
     fromZero: true,
@@ -21,7 +21,7 @@ const CHARTS = [
   {
     id: "regret-rate",
     title: "Regret per round",
-    caption: "It falls while the agents learn, and rises when they lose track",
+    caption: "The slope of the cumulative regret",
     series: regretSeries(".rate", true),
     choosesWith: "regret",
     log: true,
@@ -31,22 +31,22 @@ const CHARTS = [
     title: "Loss",
     caption: "Mean over agents",
     series: [
-      { key: "observed", label: "observed at the queries", tint: "violet" },
-      { key: "loss", label: "noise-free at the iterates", tint: "blue" },
+      { key: "loss", label: "noise-free, at the iterates", tint: "blue" },
+      { key: "observed", label: "observed", tint: "violet" },
     ],
     standsInForRegret: true,
   },
   {
     id: "consensus",
     title: "Consensus error",
-    caption: "Root mean square distance of the agents from their mean",
+    caption: "RMS distance of the agents from their mean",
     series: [{ key: "consensus_error", label: "consensus error", tint: "blue" }],
     fromZero: true,
   },
   {
     id: "availability",
     title: "Availability",
-    caption: "Share of messages that arrived in time, and of agents that took part",
+    caption: "Messages that arrived in time, and agents that took part",
     series: [
       { key: "delivered", label: "messages delivered", tint: "blue" },
       { key: "up", label: "agents up", tint: "teal" },
@@ -82,14 +82,14 @@ const CHARTS = [
   {
     id: "second-moment",
     title: "Estimator’s second moment",
-    caption: "Mean ‖g‖² of the gradient estimates",
+    caption: "Mean squared norm of the gradient estimates",
     series: [{ key: "second_moment", label: "second moment", tint: "blue" }],
     log: true,
   },
   {
     id: "gradient",
     title: "Gradient regret per round",
-    caption: "Σ‖∇f‖² at the iterates: the measure for non-convex losses",
+    caption: "Squared gradient norms: the measure for non-convex losses",
     series: [
       { key: "regret_gradient.rate", label: "gradient", tint: "blue" },
       { key: "regret_smoothed_gradient.rate", label: "smoothed gradient", tint: "violet" },
@@ -112,27 +112,49 @@ function knownCharts(runs) {
 
 /** In the simulator nothing takes time unless the scenario says so. */
 function tookTime(chart, runs) {
-  return runs.some((run) => chart.series.some(({ key }) => run.curves[key]?.some((time) => time > 0)));
+  return runs.some((run) =>
+    chart.series.some(({ key }) => run.curves[key]?.some((time) => time > 0)),
+  );
 }
 
 function chartCard(chart, runs, labelled) {
   const simulated = chart.timed && runs.every((run) => run.summary.engine === "sim");
-  const parts = card(chart.id, chart.title, chart.caption + (simulated ? ", in simulated time" : ""));
+  const parts = card(
+    chart.id,
+    chart.title,
+    chart.caption + (simulated ? ", in simulated time" : ""),
+  );
   const single = runs.length === 1;
   const { shown, choose, lines } = single ? seriesOfOne(chart, runs[0]) : seriesOfMany(chart, runs);
   // A regret that can be negative would vanish from a log scale.
-  const suitsLog = !shown.some((series) => series.spare) && lines.some(({ values }) => values.some((v) => v > 0));
+  const suitsLog =
+    !shown.some((series) => series.spare) && lines.some(({ values }) => values.some((v) => v > 0));
   const log = view.log[chart.id] ?? Boolean(chart.log && suitsLog);
 
   const switchScale = () => change({ log: { ...view.log, [chart.id]: !log } });
   fill(parts.tools, log, () => !chart.linearOnly && toggle(log, switchScale, "log"));
   const chip = (series) =>
-    toggle(shown.includes(series), () => choose(series), single && swatch(series.tint, "dash"), series.label);
+    toggle(
+      shown.includes(series),
+      () => choose(series),
+      single && swatch(series.tint, "dash"),
+      series.label,
+    );
   parts.legend.classList.toggle("choices", !single);
-  fill(parts.legend, [chart.series, shown], () => chart.series.length > 1 && chart.series.map(chip));
+  fill(
+    parts.legend,
+    [chart.series, shown],
+    () => chart.series.length > 1 && chart.series.map(chip),
+  );
 
   const range = view.zoom ?? [0, Math.max(...runs.map((run) => run.curves.rounds.at(-1) ?? 1))];
-  const style = { ...chart, log, labelled, stacked: single && Boolean(chart.whole), banded: single };
+  const style = {
+    ...chart,
+    log,
+    labelled,
+    stacked: single && Boolean(chart.whole),
+    banded: single,
+  };
   return { ...parts, paint: () => plotLines(parts.body, lines, runs[view.selected], range, style) };
 }
 
@@ -144,14 +166,19 @@ function seriesOfOne(chart, { curves }) {
   return {
     shown,
     choose: (series) => change({ shown: { ...view.shown, [series.key]: !isShown(series) } }),
-    lines: shown.map((series) => ({ ...series, rounds: curves.rounds, values: curves[series.key] })),
+    lines: shown.map((series) => ({
+      ...series,
+      rounds: curves.rounds,
+      values: curves[series.key],
+    })),
   };
 }
 
 /** Several runs show one series at a time, each run in its own colour. */
 function seriesOfMany(chart, runs) {
   const group = chart.choosesWith ?? chart.id;
-  const chosen = chart.series.find((series) => series.label === view.compared[group]) ?? chart.series[0];
+  const chosen =
+    chart.series.find((series) => series.label === view.compared[group]) ?? chart.series[0];
   const line = ({ name, curves }, index) => ({
     label: name,
     tint: runTint(index),

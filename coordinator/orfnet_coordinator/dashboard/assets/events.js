@@ -8,7 +8,11 @@ function eventsCard(run) {
     incidents.length && counted(incidents.length + earlier, "incident"),
     earlier && `the first ${count(earlier)} are only in summary.json`,
   ];
-  const parts = card("events", "Faults and incidents", about(run, tally.filter(Boolean).join(", ")));
+  const parts = card(
+    "events",
+    "Faults and incidents",
+    about(run, tally.filter(Boolean).join(", ")),
+  );
   const events = [
     ...faults.map(({ kind, details, start, stop }) => ({
       title: kind,
@@ -16,7 +20,7 @@ function eventsCard(run) {
       details,
       start,
       stop,
-      when: stop === null ? `from ${count(start)}` : `${count(start)} – ${count(stop)}`,
+      when: faultRounds({ start, stop }),
       ahead: start > run.summary.rounds,
     })),
     ...incidents.map(({ round, message }) => ({

@@ -10,7 +10,7 @@ function deliveredShare({ summary: { counts } }) {
 }
 
 function statusBadge(status) {
-  return element("span.badge", { ariaLabel: `Status: ${status}` }, swatch(status), status);
+  return element("span.badge", {}, swatch(status), status);
 }
 
 /** A file cannot know whether a run that had not ended is still going. */
@@ -28,7 +28,13 @@ function drawFigures(runs) {
 function figureTiles(run) {
   const { summary } = run;
   const tile = (label, value, ...detail) =>
-    element("div.tile", {}, element("h2", {}, label), element("b", {}, value), element("p", {}, ...detail));
+    element(
+      "div.tile",
+      {},
+      element("h2", {}, label),
+      element("b", {}, value),
+      element("p", {}, ...detail),
+    );
   const kind = REGRETS.find((name) => known(summary.regret?.[name]));
   const regret = summary.regret?.[kind];
   const { messages_sent: sent, messages_delivered: delivered } = summary.counts ?? {};
@@ -36,15 +42,28 @@ function figureTiles(run) {
   const simulated = summary.engine === "sim";
   return [
     tile("Rounds", count(summary.rounds), progress, `of ${count(run.planned_rounds)}`),
-    kind && tile(regretLabel(kind), number(regret, 4), `${number(regret / summary.rounds)} per round`),
+    kind &&
+      tile(regretLabel(kind), number(regret, 4), `${number(regret / summary.rounds)} per round`),
     known(summary.mean_loss)
       ? tile("Mean loss", number(summary.mean_loss, 4), "per agent and round")
       : tile("Mean observed value", number(summary.mean_observed, 4), "per query"),
     tile("Consensus error", number(summary.consensus_error), "after the last round"),
-    tile("Messages delivered", percent(deliveredShare(run)), `${count(sent - delivered)} lost or late`),
+    tile(
+      "Messages delivered",
+      percent(deliveredShare(run)),
+      `${count(sent - delivered)} lost or late`,
+    ),
     summary.latency_seconds > 0 &&
-      tile("Mean latency", duration(summary.latency_seconds), simulated ? "simulated" : "agent to agent"),
-    tile("Rounds per second", number(summary.rounds_per_second), simulated ? "in the simulator" : "over gRPC"),
+      tile(
+        "Mean latency",
+        duration(summary.latency_seconds),
+        simulated ? "simulated" : "agent to agent",
+      ),
+    tile(
+      "Rounds per second",
+      number(summary.rounds_per_second),
+      simulated ? "in the simulator" : "over gRPC",
+    ),
   ];
 }
 
@@ -71,16 +90,32 @@ function figureTable(runs) {
       style: `accent-color: var(--${runTint(index)})`,
       onchange: () => change({ selected: index }),
     });
-    const name = element("label", {}, choice, swatch(runTint(index), "dash"), element("span", {}, run.name));
+    const name = element(
+      "label",
+      {},
+      choice,
+      swatch(runTint(index), "dash"),
+      element("span", {}, run.name),
+    );
     return element(
       "tr",
       {},
       element("th", { scope: "row" }, name),
       element("td", {}, statusBadge(statusOf(run))),
-      columns.map(({ of, format = (value) => number(value, 4) }) => element("td", {}, format(of(run)))),
+      columns.map(({ of, format = (value) => number(value, 4) }) =>
+        element("td", {}, format(of(run))),
+      ),
     );
   };
   const labels = ["Run", "Status", ...columns.map((column) => column.label)];
-  const head = element("tr", {}, labels.map((label) => element("th", { scope: "col" }, label)));
-  return element("div.comparison", {}, element("table", {}, head, runs.map(row)));
+  const head = element(
+    "tr",
+    {},
+    labels.map((label) => element("th", { scope: "col" }, label)),
+  );
+  const hint = "The selected run’s faults are marked on the curves, and its network is drawn.";
+  return [
+    element("div.comparison", {}, element("table", {}, head, runs.map(row))),
+    element("p.hint", {}, hint),
+  ];
 }

@@ -40,18 +40,27 @@ function drawGraph(node, run, health) {
     const arrow = directed ? `m${-barb},${-barb * 0.7}L${tip},0l${-barb},${barb * 0.7}` : "";
     return shape(
       "g",
-      { class: `link ${grade(delivered[index])}`, "data-link": index, transform: `translate(${x0} ${y0}) rotate(${angle})` },
+      {
+        class: `link ${grade(delivered[index])}`,
+        "data-link": index,
+        transform: `translate(${x0} ${y0}) rotate(${angle})`,
+      },
       shape("path", { d: line, class: "reach" }),
       shape("path", { d: line + arrow, "stroke-width": thickness }),
     );
   };
   const agent = ([x, y], index) => {
     const name = [...health.name(index)];
-    const label = name.length > NAME_LETTERS ? `${name.slice(0, NAME_LETTERS - 1).join("")}…` : name.join("");
+    const label =
+      name.length > NAME_LETTERS ? `${name.slice(0, NAME_LETTERS - 1).join("")}…` : name.join("");
     const outwards = y < height / 2 - 1 ? -1 : 1;
     return shape(
       "g",
-      { class: `agent ${grade(health.working(index))}`, "data-agent": index, transform: `translate(${x} ${y})` },
+      {
+        class: `agent ${grade(health.working(index))}`,
+        "data-agent": index,
+        transform: `translate(${x} ${y})`,
+      },
       health.liars.has(index) && shape("circle", { r: radius + 4, class: "liar" }),
       shape("circle", { r: radius }),
       radius >= 8 && shape("text", { "font-size": Math.min(radius + 1, 12) }, String(index)),
@@ -59,8 +68,15 @@ function drawGraph(node, run, health) {
     );
   };
   // The worst links come last, so that none is hidden under a healthy one.
-  const order = [...senders.keys()].sort((a, b) => lowest(delivered[b], 1) - lowest(delivered[a], 1));
-  const description = { width, height, role: "img", "aria-label": `Graph of ${counted(agents, "agent")}` };
+  const order = [...senders.keys()].sort(
+    (a, b) => lowest(delivered[b], 1) - lowest(delivered[a], 1),
+  );
+  const description = {
+    width,
+    height,
+    role: "img",
+    "aria-label": `Graph of ${counted(agents, "agent")}`,
+  };
   node.replaceChildren(shape("svg", description, ...order.map(link), ...places.map(agent)));
 
   node.onpointermove = (event) => {
@@ -87,19 +103,28 @@ function drawTiles(node, run, health) {
     ariaLabel: `A tile for each of ${counted(agents, "agent")}`,
   });
   const context = canvas.getContext("2d");
-  const tints = Object.fromEntries(["idle", ...GRADES.map(({ tint }) => tint)].map((tint) => [tint, colour(tint)]));
+  const tints = Object.fromEntries(
+    ["idle", ...GRADES.map(({ tint }) => tint)].map((tint) => [tint, colour(tint)]),
+  );
   const edge = (index) => Math.round(index * side);
   for (let agent = 0; agent < agents; agent++) {
     const [column, row] = [agent % columns, Math.floor(agent / columns)];
     context.fillStyle = tints[grade(lowest(health.working(agent), health.shares.heard[agent]))];
-    context.fillRect(edge(column), edge(row), edge(column + 1) - edge(column) - gap, edge(row + 1) - edge(row) - gap);
+    context.fillRect(
+      edge(column),
+      edge(row),
+      edge(column + 1) - edge(column) - gap,
+      edge(row + 1) - edge(row) - gap,
+    );
   }
   node.replaceChildren(canvas);
 
   node.onpointermove = (event) => {
-    const cell = (offset, cells) => Math.min(Math.max(Math.floor((offset * devicePixelRatio) / side), 0), cells - 1);
+    const cell = (offset, cells) =>
+      Math.min(Math.max(Math.floor((offset * devicePixelRatio) / side), 0), cells - 1);
     const agent = cell(event.offsetY, rows) * columns + cell(event.offsetX, columns);
-    if (event.target === canvas && agent < agents) showTooltip(event, ...health.agentTooltip(agent));
+    if (event.target === canvas && agent < agents)
+      showTooltip(event, ...health.agentTooltip(agent));
     else hideTooltip();
   };
 }

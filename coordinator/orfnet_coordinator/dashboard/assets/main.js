@@ -54,7 +54,11 @@ function draw() {
     closing: [scenarioCard(runs)],
   };
   for (const [id, row] of Object.entries(rows)) {
-    fill(byId(id), row.map(({ node }) => node.id), () => row.map(({ node }) => node));
+    fill(
+      byId(id),
+      row.map(({ node }) => node.id),
+      () => row.map(({ node }) => node),
+    );
   }
   // Only now does each card have its size.
   for (const { paint } of Object.values(rows).flat()) paint?.();
@@ -81,7 +85,9 @@ function drawHeader(runs) {
     ...(view.gone ? [[lost ? "warning" : "calm", goneText(lost)]] : []),
     ...failures.map((run) => ["error", about(run, run.summary.error)]),
   ];
-  fill(byId("notices"), notices, () => notices.map(([tone, text]) => element(`p.notice.${tone}`, {}, text)));
+  fill(byId("notices"), notices, () =>
+    notices.map(([tone, text]) => element(`p.notice.${tone}`, {}, text)),
+  );
 }
 
 function goneText(lost) {
@@ -98,7 +104,9 @@ let pressing = false;
 
 async function fetchState() {
   try {
-    const response = await fetch("state.json", { signal: AbortSignal.timeout(PATIENCE_MILLISECONDS) });
+    const response = await fetch("state.json", {
+      signal: AbortSignal.timeout(PATIENCE_MILLISECONDS),
+    });
     return response.ok ? await response.text() : null;
   } catch {
     return null;
@@ -137,7 +145,8 @@ addEventListener("resize", () => {
   resizing = setTimeout(draw, 100);
 });
 addEventListener("pointerdown", (event) => (pressing = event.button === 0), true);
-for (const type of ["pointerup", "pointercancel", "blur"]) addEventListener(type, () => (pressing = false));
+for (const type of ["pointerup", "pointercancel", "blur"])
+  addEventListener(type, () => (pressing = false));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
 byId("unzoom").onclick = () => change({ zoom: null });
 if (LIVE) setTimeout(poll, POLL_MILLISECONDS);

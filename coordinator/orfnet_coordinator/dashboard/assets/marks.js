@@ -26,7 +26,8 @@ function faultMarks(run, range, width, labelled) {
   const shapes = [];
   const annotations = [];
   const laneEnds = [];
-  const boxes = (spans, low, high) => spans.map(([a, b]) => `M${a},${low}H${b}V${high}H${a}Z`).join("");
+  const boxes = (spans, low, high) =>
+    spans.map(([a, b]) => `M${a},${low}H${b}V${high}H${a}Z`).join("");
 
   for (const [kind, spans] of faultSpans(run.faults, range)) {
     const labelRounds = labelled ? (((kind.length + 1) * LETTER_PIXELS) / width) * (to - from) : 0;
@@ -46,7 +47,14 @@ function faultMarks(run, range, width, labelled) {
     if (labelled) {
       const place = { x: labelAt, xanchor: "left", y: 1, yref: "paper", yanchor: "bottom" };
       const font = { size: 11, color: tint };
-      annotations.push({ ...place, text: kind, font, yshift: base + 3, borderpad: 0, showarrow: false });
+      annotations.push({
+        ...place,
+        text: kind,
+        font,
+        yshift: base + 3,
+        borderpad: 0,
+        showarrow: false,
+      });
     }
   }
 
@@ -61,12 +69,18 @@ function faultMarks(run, range, width, labelled) {
 
 /** Tooltip rows for what was going on within `slack` rounds of a round. */
 function happenings(run, round, slack) {
-  const acting = run.faults.filter((fault) => fault.start < round && round <= (fault.stop ?? round));
+  const acting = run.faults.filter(
+    (fault) => fault.start < round && round <= (fault.stop ?? round),
+  );
   const near = run.incidents.filter((incident) => Math.abs(incident.round - round) <= slack);
   return [
     ...acting.slice(0, 4).map((fault) => [faultText(fault), "", faultTint(fault.kind)]),
     ...near.slice(0, 3).map((incident) => [incident.message, "", "incident"]),
   ];
+}
+
+function faultRounds({ start, stop }) {
+  return stop === null ? `from ${count(start)}` : `${count(start)} – ${count(stop)}`;
 }
 
 function faultText({ kind, details }) {

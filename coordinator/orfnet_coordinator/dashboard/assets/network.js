@@ -16,11 +16,21 @@ function networkCard(run) {
   const now = Boolean(network.recent) && (view.now ?? run.summary.status === "running");
   const health = new Health(run, now ? network.recent : network.total);
   const period = now ? `the last ${counted(network.recent.rounds, "round")}` : "the whole run";
-  const parts = card("network", "Network", about(run, `Agents up and messages delivered in ${period}`));
+  const parts = card(
+    "network",
+    "Network",
+    about(run, `Agents up and messages delivered in ${period}`),
+  );
 
   const choice = (label, value) => toggle(now === value, () => change({ now: value }), label);
-  fill(parts.tools, [now, !network.recent], () => network.recent && [choice("now", true), choice("whole run", false)]);
-  fill(parts.legend, GRADES, () => GRADES.map(({ tint, label }) => element("span", {}, swatch(tint), label)));
+  fill(
+    parts.tools,
+    [now, !network.recent],
+    () => network.recent && [choice("now", true), choice("whole run", false)],
+  );
+  fill(parts.legend, GRADES, () =>
+    GRADES.map(({ tint, label }) => element("span", {}, swatch(tint), label)),
+  );
   fill(parts.body, null, () => [element("div.drawing"), element("ul.worst")]);
   const [drawing, list] = parts.body.children;
   const worst = health.worst();
@@ -30,7 +40,10 @@ function networkCard(run) {
     ),
   );
   drawing.onpointerleave = hideTooltip;
-  return { ...parts, paint: () => (network.places.length ? drawGraph : drawTiles)(drawing, run, health) };
+  return {
+    ...parts,
+    paint: () => (network.places.length ? drawGraph : drawTiles)(drawing, run, health),
+  };
 }
 
 /** One period's shares, read by agent or by link. */
@@ -85,6 +98,7 @@ class Health {
     const links = ailing(this.shares.delivered)
       .slice(0, WORST_LISTED - agents.length)
       .map((link) => entry(this.linkName(link), this.shares.delivered[link], "delivered"));
-    return [...agents, ...links];
+    const allWell = { label: "Every agent up, every message delivered", share: 1, text: "" };
+    return agents.length || links.length || !this.shares.rounds ? [...agents, ...links] : [allWell];
   }
 }

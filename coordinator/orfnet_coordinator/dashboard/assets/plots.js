@@ -22,7 +22,15 @@ function plot(node, traces, { xaxis, yaxis, headroom = 0, ...layout }, tooltip) 
       hovermode: "x",
       // On a touch screen a drag must scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-      xaxis: { ...axis, showgrid: false, showline: true, ticks: "outside", ticklen: 4, tickcolor: axis.linecolor, ...xaxis },
+      xaxis: {
+        ...axis,
+        showgrid: false,
+        showline: true,
+        ticks: "outside",
+        ticklen: 4,
+        tickcolor: axis.linecolor,
+        ...xaxis,
+      },
       yaxis: { ...axis, fixedrange: true, automargin: true, ticklabelstandoff: 6, ...yaxis },
       ...layout,
     },
@@ -33,12 +41,16 @@ function plot(node, traces, { xaxis, yaxis, headroom = 0, ...layout }, tooltip) 
 }
 
 function listen(node) {
-  node.on("plotly_hover", ({ event, points }) => showTooltip(event, ...tooltips.get(node)(points[0])));
+  node.on("plotly_hover", ({ event, points }) =>
+    showTooltip(event, ...tooltips.get(node)(points[0])),
+  );
   node.on("plotly_unhover", hideTooltip);
   node.addEventListener("pointerleave", hideTooltip);
   node.on("plotly_doubleclick", () => setTimeout(change, 0, { zoom: null }));
   node.on("plotly_relayout", (moved) => {
-    const [from, to] = [0, 1].map((end) => moved[`xaxis.range[${end}]`] ?? node.layout.xaxis.range[end]);
+    const [from, to] = [0, 1].map(
+      (end) => moved[`xaxis.range[${end}]`] ?? node.layout.xaxis.range[end],
+    );
     setTimeout(zoomTo, 0, from, to);
   });
 }
@@ -49,11 +61,23 @@ function zoomTo(from, to) {
 }
 
 /** Lines are {label, tint, rounds, values}. The marks are those of `run`. */
-function plotLines(node, lines, run, range, { total, stacked, log, fromZero, format, labelled, banded }) {
+function plotLines(
+  node,
+  lines,
+  run,
+  range,
+  { total, stacked, log, fromZero, format, labelled, banded },
+) {
   const width = Math.max(node.clientWidth - AXIS_PIXELS, 50);
   const drawn = lines.map((line) => ({
     ...line,
-    ...visiblePoints(line.rounds, line.values, range, Math.min(width, 400) / PIXELS_PER_POINT, total),
+    ...visiblePoints(
+      line.rounds,
+      line.values,
+      range,
+      Math.min(width, 400) / PIXELS_PER_POINT,
+      total,
+    ),
   }));
   const bands = banded && !stacked ? drawn.filter((line) => line.merged) : [];
   const heights = stacked
@@ -80,8 +104,15 @@ function plotLines(node, lines, run, range, { total, stacked, log, fromZero, for
   const tooltip = ({ x: round }) => {
     const rows = drawn
       .filter(({ x }) => x[0] <= round && round <= x.at(-1))
-      .map(({ label, tint, x, y }) => [label, (format ?? number)(y[x.findIndex((at) => at >= round)], 4), tint]);
-    return [`Round ${count(round)}`, [...rows, ...happenings(run, round, (4 * (range[1] - range[0])) / width)]];
+      .map(({ label, tint, x, y }) => [
+        label,
+        (format ?? number)(y[x.findIndex((at) => at >= round)], 4),
+        tint,
+      ]);
+    return [
+      `Round ${count(round)}`,
+      [...rows, ...happenings(run, round, (4 * (range[1] - range[0])) / width)],
+    ];
   };
   const spike = { showspikes: true, spikemode: "across", spikedash: "solid", spikethickness: -2 };
   const xaxis = {
@@ -94,7 +125,8 @@ function plotLines(node, lines, run, range, { total, stacked, log, fromZero, for
     ...(range[1] < 1e4 && { tickformat: ",d" }),
   };
   const layout = { xaxis, yaxis, ...faultMarks(run, range, width, labelled) };
-  plot(node, [...bands.map(bandTrace), ...drawn.map(lineTrace)], layout, tooltip);
+  const firstOnTop = stacked ? drawn : drawn.toReversed();
+  plot(node, [...bands.map(bandTrace), ...firstOnTop.map(lineTrace)], layout, tooltip);
 }
 
 /** Bars at 0, 1, 2 and so on. `tooltip` is given a bar's number. */

@@ -6,19 +6,24 @@ function outline(runs) {
     `dimension ${count(dimension)}`,
     counted(network.agents, "agent"),
     `${links.topology} topology`,
-    algorithm.estimator && `${algorithm.estimator} estimator`,
+    algorithm.estimator === "auto" ? "self-tuning" : `${algorithm.estimator} estimator`,
   ];
   const [first, ...others] = runs.map(phrases);
-  return first.filter((phrase) => phrase && others.every((other) => other.includes(phrase))).join(" · ");
+  return first.filter((phrase) => others.every((other) => other.includes(phrase))).join(" · ");
 }
 
 function scenarioCard(runs) {
-  const parts = card("scenario", "Scenario", runs.length > 1 ? "What differs, then what all runs share" : "With every default filled in");
+  const parts = card(
+    "scenario",
+    "Scenario",
+    runs.length > 1 ? "What differs, then what all runs share" : "With every default filled in",
+  );
   const shown = runs.map((run) => [run.name, run.settings, run.summary.notes]);
   fill(parts.body, shown, () => {
     const settings = allSettings(runs);
     const shared = ({ values }) => values.every((value) => value === values[0]);
-    const differing = settings.filter((setting) => !shared(setting));
+    const faults = { table: "run", key: "faults", values: runs.map(faultList) };
+    const differing = [...settings, faults].filter((setting) => !shared(setting));
     const tables = Map.groupBy(settings.filter(shared), ({ table }) => table);
     const notes = new Set(runs.flatMap((run) => run.summary.notes ?? []));
     return [
@@ -34,17 +39,29 @@ function scenarioCard(runs) {
 function allSettings(runs) {
   return Object.keys(runs[0].settings).flatMap((table) => {
     const keys = new Set(runs.flatMap((run) => Object.keys(run.settings[table])));
-    return [...keys].map((key) => ({ table, key, values: runs.map((run) => run.settings[table][key] ?? UNKNOWN) }));
+    return [...keys].map((key) => ({
+      table,
+      key,
+      values: runs.map((run) => run.settings[table][key] ?? UNKNOWN),
+    }));
   });
 }
 
+function faultList({ faults }) {
+  return faults.map((fault) => `${faultText(fault)} (${faultRounds(fault)})`).join("\n") || "none";
+}
+
 function settingsTable([table, settings]) {
-  const pairs = settings.flatMap(({ key, values }) => [element("dt", {}, key), element("dd", {}, values[0])]);
+  const pairs = settings.flatMap(({ key, values }) => [
+    element("dt", {}, key),
+    element("dd", {}, values[0]),
+  ]);
   return element("div", {}, element("h3", {}, table), element("dl", {}, pairs));
 }
 
 function differences(runs, settings) {
-  const heading = (run, index) => element("th", { scope: "col" }, swatch(runTint(index), "dash"), " ", run.name);
+  const heading = (run, index) =>
+    element("th", { scope: "col" }, swatch(runTint(index), "dash"), " ", run.name);
   const row = ({ table, key, values }) =>
     element(
       "tr",

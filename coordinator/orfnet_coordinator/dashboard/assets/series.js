@@ -6,7 +6,10 @@
  */
 function visiblePoints(rounds, values, [from, to], most, total) {
   const rows = [...values.keys()].filter((row) => known(values[row]));
-  const first = Math.max(rows.findLastIndex((row) => rounds[row] <= from), 0);
+  const first = Math.max(
+    rows.findLastIndex((row) => rounds[row] <= from),
+    0,
+  );
   const beyond = rows.findIndex((row) => rounds[row] >= to);
   const end = beyond < 0 ? rows.length : beyond + 1;
   // A power of two, so that the points of a growing run stay where they are.
@@ -34,20 +37,21 @@ function linearTicks(low, high) {
   return Array.from({ length }, (_, k) => (first + k) * step);
 }
 
-function logTicks(low, high) {
-  const decades = Math.log10(high) - Math.log10(low);
+/** The same between two powers of ten. */
+function logTicks(lowPower, highPower) {
+  const [low, high, decades] = [10 ** lowPower, 10 ** highPower, highPower - lowPower];
   if (decades < 0.9) return linearTicks(low, high);
   const factors = decades < 1.7 ? [1, 2, 5] : decades < 2.6 ? [1, 3] : [1];
   const stride = Math.ceil(decades / 5);
   const ticks = [];
-  for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += stride) {
+  for (let power = Math.floor(lowPower); power <= highPower; power += stride) {
     ticks.push(...factors.map((factor) => Number(`${factor}e${power}`)));
   }
   return ticks.filter((tick) => tick >= low && tick <= high);
 }
 
 /** A vertical axis that holds these values. A log axis leaves out those that are not positive. */
-function valueAxis(values, { log, fromZero, format = (value) => number(value, 6) }) {
+function valueAxis(values, { log, fromZero, format }) {
   const drawn = values.filter((value) => known(value) && (!log || value > 0));
   const scale = log ? Math.log10 : Number;
   let low = drawn.length ? scale(drawn.reduce((a, b) => Math.min(a, b))) : 0;
@@ -56,6 +60,13 @@ function valueAxis(values, { log, fromZero, format = (value) => number(value, 6)
   if (grounded) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
   const margin = Math.max((high - low) * 0.05, Math.abs(high) * 1e-4) || 1;
   const range = [grounded && low === 0 ? 0 : low - margin, high + margin];
-  const tickvals = log ? logTicks(10 ** range[0], 10 ** range[1]) : linearTicks(...range);
-  return { type: log ? "log" : "linear", range, tickvals, ticktext: tickvals.map((tick) => format(tick)) };
+  const tickvals = log ? logTicks(...range) : linearTicks(...range);
+  return { type: log ? "log" : "linear", range, tickvals, ticktext: tickLabels(tickvals, format) };
+}
+
+/** Labels of one style: 50K next to 100K, not 50,000. */
+function tickLabels(ticks, format) {
+  const large = ticks.some((tick) => Math.abs(tick) >= COMPACT_FROM);
+  const plain = (tick) => number(tick, 6, large ? 1000 : COMPACT_FROM);
+  return ticks.map((tick) => (format ?? plain)(tick));
 }

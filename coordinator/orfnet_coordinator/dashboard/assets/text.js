@@ -1,6 +1,7 @@
 // Elements, numbers and the tooltip. Text enters the page only here, and never as markup.
 
 const UNKNOWN = "–";
+const COMPACT_FROM = 1e5;
 
 const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
@@ -60,18 +61,18 @@ function card(id, title, caption) {
 
 const numbers = (options) => new Intl.NumberFormat("en", options).format;
 const grouped = numbers({ maximumFractionDigits: 0 });
-const compact = numbers({ notation: "compact", maximumSignificantDigits: 4 });
+const compact = numbers({ notation: "compact", maximumSignificantDigits: 6 });
 
 const count = (value) => (known(value) ? grouped(value) : UNKNOWN);
 const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
-function number(value, digits = 3) {
+function number(value, digits = 3, compactFrom = COMPACT_FROM) {
   if (!known(value)) return UNKNOWN;
   const size = Math.abs(value);
   const rounded = Number(value.toPrecision(digits));
   let text = String(rounded);
   if (size >= 1e15 || (size > 0 && size < 1e-3)) text = rounded.toExponential().replace("+", "");
-  else if (size >= 1e5) text = compact(rounded);
+  else if (size >= compactFrom) text = compact(rounded);
   else if (Math.abs(rounded) >= 1000) text = grouped(value);
   return text.replaceAll("-", "−");
 }

@@ -1,0 +1,162 @@
+"""The report and the live page in Chromium. `visit` also fails on errors and outside requests."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from prometheus_client import CollectorRegistry
+
+import orfnet
+from orfnet.rpc.addresses import Address
+from orfnet.rpc.web import serving_http
+from orfnet_coordinator.dashboard import live_app, write_report
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+FAULTS = [
+    {"kind": "latency", "delay": 0.02, "start": 20, "stop": 60},
+    {"kind": "crash", "agents": [3], "start": 100, "stop": 150},
+]
+MARKUP = "<img src=x onerror=alert(1)><b id=hostile>$state %{x} &amp;"
+SCRIPT = "</script><script>alert(1)</script><!--"
+
+
+@pytest.fixture(scope="module")
+def run():
+    return orfnet.simulate(orfnet.load_scenario(None, {"rounds": 200, "faults": FAULTS}))
+
+
+@pytest.fixture
+def open_report(visit, tmp_path):
+    def open_runs(*runs):
+        write_report(runs, tmp_path / "page.html")
+        return visit((tmp_path / "page.html").as_uri())
+
+    return open_runs
+
+
+def plotted(page, chart, expression):
+    return page.locator(f"#{chart} .js-plotly-plot").evaluate(f"plot => plot.{expression}")
+
+
+def point_at(page, chart, share):
+    box = page.locator(f"#{chart} .nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=2)
+
+
+def as_of(run, rounds, status="running"):
+    return replace(
+        run,
+        summary=run.summary | {"rounds": rounds, "status": status},
+        metrics={name: column[:rounds] for name, column in run.metrics.items()},
+        health=run.health if rounds else {},
+    )
+
+
+def test_a_report_shows_the_run(run, open_report):
+    incidents = [{"round": 170, "message": "A process died"}]
+    page = open_report(replace(run, summary=run.summary | {"incidents": incidents}))
+
+    expect(page.locator("#status")).to_have_text("completed")
+    expect(page.locator("#figures")).to_contain_text(f"{run.summary['regret']['dynamic']:,.0f}")
+    assert plotted(page, "regret", "data.at(-1).y") == run.metrics["regret_dynamic"].tolist()
+    assert plotted(page, "consensus", "data.at(-1).y") == run.metrics["consensus_error"].tolist()
+    expect(page.locator("#regret .annotation")).to_have_text(["latency", "crash"])
+    marks = plotted(page, "regret", "layout.shapes.map(shape => shape.path)")
+    assert {"M100,0H150V1H100Z", "M170,0V1"} <= set(marks)
+    expect(page.locator("#network .agent.good")).to_have_count(9)
+    expect(page.locator("#network .agent.poor")).to_have_text("3")
+
+    point_at(page, "latency", 0.2)
+    expect(page.locator("#tooltip")).to_contain_text("20 ms")
+    page.locator("#regret").get_by_role("button", name="dynamic").click()
+    assert plotted(page, "regret", "data.at(-1).y") == run.metrics["regret_played"].tolist()
+    page.locator("#events").get_by_role("button", name="crash").click()
+    assert plotted(page, "consensus", "layout.xaxis.range") == [75, 175]
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    expect(page.locator("#regret .main-svg").first).to_have_attribute("width", "318")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_unlike_runs_stand_side_by_side(run, open_report, tmp_path):
+    large = orfnet.simulate({"rounds": 3, "network": {"agents": 1000}})
+    no_regret = orfnet.simulate({"rounds": 5, "problem": {"kind": "allocation"}})
+    alone = orfnet.simulate({"rounds": 1, "network": {"agents": 1}})
+    runs = {"faulty": run, "large": large, "stock": no_regret, "alone": alone}
+    runs["stillborn"] = as_of(run, 0, "failed")
+    page = open_report(*(replace(one, folder=tmp_path / name) for name, one in runs.items()))
+
+    expect(page.locator("#figures tr th[scope=row]")).to_have_text(list(runs))
+    assert plotted(page, "regret", "data.map(trace => trace.x.at(-1))") == [1, 3, 200]
+    agents = page.locator(".differences tr", has_text="network.agents")
+    expect(agents.locator("td").nth(1)).to_have_text("1000")
+
+    page.get_by_role("radio", name="large").check()
+    page.locator("#network canvas").hover(position={"x": 2, "y": 2})
+    expect(page.locator("#tooltip h3")).to_have_text("agent 0")
+    expect(page.locator("#regret .annotation")).to_have_count(0)
+    page.get_by_role("radio", name="alone").check()
+    expect(page.locator("#network .agent")).to_have_count(1)
+
+
+def test_hostile_names_stay_text(open_report, tmp_path):
+    table = tmp_path / f"{MARKUP}.csv"
+    with table.open("w", newline="") as file:
+        rows = np.random.default_rng(0).normal(size=(60, 3)).cumsum(axis=0)
+        csv.writer(file).writerows([[MARKUP, SCRIPT, "plain"], *rows])
+    problem = {"kind": "forecast", "file": str(table), "lags": [1], "warmup": 10}
+    run = orfnet.simulate({"problem": problem, "faults": [{"kind": "crash", "agents": [1]}]})
+    told = {"error": SCRIPT, "notes": [SCRIPT], "incidents": [{"round": 5, "message": MARKUP}]}
+    run = replace(run, summary=run.summary | told, folder=tmp_path / MARKUP)
+    page = open_report(run, replace(run, folder=tmp_path / "other"))
+
+    expect(page.locator("#figures label").first).to_have_text(MARKUP)
+    expect(page.locator("#scenario")).to_contain_text(table.name)
+    expect(page.locator("#events")).to_contain_text(MARKUP)
+    for place in ("#notices", ".note", ".worst"):
+        expect(page.locator(place)).to_contain_text(SCRIPT)
+    page.locator("[data-agent='0'] circle").hover(position={"x": 6, "y": 16})
+    expect(page.locator("#tooltip h3")).to_have_text(MARKUP)
+    page.locator("#consensus").scroll_into_view_if_needed()
+    point_at(page, "consensus", 0.5)
+    expect(page.locator("#tooltip p").first).to_contain_text(MARKUP)
+    expect(page.locator("img, #hostile")).to_have_count(0)
+    expect(page.locator("script")).to_have_count(3)
+
+
+def test_the_live_page_follows_a_run_keeps_its_zoom_and_outlives_the_coordinator(run, visit):
+    shown = [as_of(run, 0)]
+    app = live_app(lambda: shown[-1])
+    with serving_http(Address("127.0.0.1", 0), CollectorRegistry(), app) as address:
+        page = visit(f"http://{address}/")
+        rounds = page.locator(".tile b").first
+        expect(page.locator("#empty")).to_have_text("Waiting for the first round")
+        expect(page.locator("#network .agent.idle")).to_have_count(10)
+
+        shown.append(as_of(run, 100))
+        expect(rounds).to_have_text("100")
+        point_at(page, "regret", 0.25)
+        page.mouse.down()
+        point_at(page, "regret", 0.5)
+        page.mouse.up()
+        expect(page.locator("#unzoom")).to_be_visible()
+
+        recent = {f"recent.{name}": sums for name, sums in run.health.items()}
+        recent["recent.up"] = np.where(np.arange(10) == 7, 0, 200)
+        shown.append(replace(as_of(run, 180), health=run.health | recent))
+        expect(rounds).to_have_text("180")
+        assert plotted(page, "consensus", "layout.xaxis.range") == pytest.approx([25, 50], abs=1)
+        expect(page.locator("#network .agent.dead")).to_have_text("7")
+        page.locator("#unzoom").click()
+        assert plotted(page, "regret", "layout.xaxis.range") == [0, 180]
+
+    expect(page.locator("#notices")).to_contain_text("The coordinator has gone")
+    expect(page.locator("#status")).to_have_text("disconnected")
+    expect(rounds).to_have_text("180")
+
+    shown.append(run)
+    with serving_http(address, CollectorRegistry(), app):
+        expect(page.locator("#status")).to_have_text("completed")
+        expect(page.locator("#notices")).to_be_empty()

@@ -1,0 +1,115 @@
+"""The live page's server, and the state that it sends."""
+
+import json
+import socket
+from base64 import b64decode
+from http.client import HTTPConnection
+from wsgiref.util import setup_testing_defaults
+from wsgiref.validate import validator
+
+import numpy as np
+import pytest
+from prometheus_client import CollectorRegistry
+
+import orfnet
+from orfnet.rpc.addresses import Address
+from orfnet.rpc.web import serving_http
+from orfnet_coordinator.dashboard import live_app
+
+
+@pytest.fixture(scope="module")
+def run():
+    faults = [
+        {"kind": "crash", "agents": [2], "start": 10, "stop": 15},
+        {"kind": "partition", "links": [[0, 1]], "one_way": True, "start": 0, "stop": 5},
+    ]
+    return orfnet.simulate({"rounds": 20, "network": {"agents": 5}, "faults": faults})
+
+
+def ask(run, path="/state.json", method="GET", host="localhost"):
+    environ = {"REQUEST_METHOD": method, "PATH_INFO": path, "HTTP_HOST": host}
+    setup_testing_defaults(environ)
+    environ |= {"SCRIPT_NAME": "", "QUERY_STRING": ""}
+    statuses = []
+    answer = validator(live_app(lambda: run))(environ, lambda status, _: statuses.append(status))
+    body = b"".join(answer)
+    answer.close()
+    return int(statuses[0][:3]), body
+
+
+def state_of(run):
+    def arrays(value):
+        return np.frombuffer(b64decode(value["float64"])) if "float64" in value else value
+
+    return json.loads(ask(run)[1], object_hook=arrays)["runs"][0]
+
+
+def test_health_names_the_agent_that_crashed_and_the_link_that_was_cut(run):
+    health = state_of(run)["network"]["total"]
+    links = zip(health["senders"], health["receivers"], strict=True)
+    delivered = dict(zip(links, health["delivered"], strict=True))
+    assert health["up"].tolist() == [1, 1, 0.75, 1, 1]
+    assert (delivered[0, 1], delivered[1, 0]) == (0.75, 1)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "most_bytes"),
+    [
+        ({"network": {"agents": 10_000}, "problem": {"dimension": 2}}, 400_000),
+        ({"network": {"agents": 200, "topology": "complete"}}, 20_000),
+        ({"network": {"agents": 2}, "problem": {"dimension": 100_000}}, 20_000),
+    ],
+    ids=["agents", "links", "dimension"],
+)
+def test_the_state_of_a_large_run_is_small(scenario, most_bytes):
+    algorithm = {"estimator": "residual", "step": 1e-6, "smoothing": 0.3}
+    status, body = ask(orfnet.simulate({"rounds": 2, "algorithm": algorithm, **scenario}))
+    assert status == 200
+    assert len(body) < most_bytes
+
+
+def test_the_page_can_only_be_read(run):
+    assert ask(run, "/", "HEAD") == (200, b"")
+    assert ask(run, "/", "POST")[0] == 405
+    assert ask(run, "/summary.json")[0] == 404
+
+
+@pytest.mark.parametrize(
+    "host",
+    [
+        *("localhost:9100", "LOCALHOST", "run.localhost", "127.0.0.1:9100", "[::1]:9100"),
+        *("192.0.2.7", "coordinator:9100", "coordinator.lab.svc", "a.lab.svc.cluster.local."),
+        socket.gethostname(),
+    ],
+)
+def test_addresses_and_private_names_are_answered(run, host):
+    assert ask(run, host=host)[0] == 200
+
+
+@pytest.mark.parametrize(
+    "host",
+    ["example.com", "example.com.:80", "localhost.example.com", "127.0.0.1.example.com", "["],
+)
+@pytest.mark.parametrize("path", ["/", "/state.json"])
+def test_public_names_are_refused_with_the_way_to_allow_them(run, host, path):
+    status, body = ask(run, path, host=host)
+    assert status == 403
+    assert b"ORFNET_PAGE_HOSTS" in body
+
+
+def test_a_public_name_can_be_allowed(run, monkeypatch):
+    monkeypatch.setenv("ORFNET_PAGE_HOSTS", "other.example.org, Lab.example.org")
+    assert ask(run, host="lab.example.org:8443")[0] == 200
+    assert ask(run, host="example.org")[0] == 403
+
+
+def test_the_real_server_passes_the_host_on_and_forbids_framing(run):
+    app = live_app(lambda: run)
+    with serving_http(Address("127.0.0.1", 0), CollectorRegistry(), app) as address:
+        for host, status in (("localhost", 200), ("example.com", 403)):
+            connection = HTTPConnection(*address)
+            connection.request("GET", "/state.json", headers={"Host": host})
+            response = connection.getresponse()
+            assert response.status == status
+            assert response.headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+            connection.close()
