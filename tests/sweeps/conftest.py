@@ -1,0 +1,8 @@
+import pytest
+
+from orfnet.sweeps.figures import images
+
+
+@pytest.fixture
+def without_matplotlib(monkeypatch):
+    monkeypatch.setattr(images, "can_draw", lambda: False)
