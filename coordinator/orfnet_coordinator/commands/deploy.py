@@ -6,16 +6,13 @@ from typing import Annotated
 import typer
 
 from orfnet import limits
+from orfnet_coordinator.commands.options import Assignments
 
 Scenario = Annotated[
     Path | None,
     typer.Argument(metavar="[SCENARIO]", help="A TOML file. By default, a five-minute demo."),
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Replace one key of the scenario."),
-]
 Processes = Annotated[
     int | None,
     typer.Option(metavar="K", help="Agent containers. By default one per agent, up to 64."),

@@ -1,0 +1,59 @@
+"""What a user's code imports, found by reading it. Running it might move a real plant."""
+
+import ast
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from orfnet.errors import InputError
+
+
+class Imports:
+    def __init__(self) -> None:
+        self.files: set[Path] = set()
+        self.roots: set[Path] = set()  # the folders that those files are imported from
+        self.libraries: set[str] = set()  # neither among those files nor in the standard library
+
+    def follow_reference(self, reference: str, import_path: Path | None) -> None:
+        """Take in `file.py:name`, or `module:name`, which may lie in `import_path`."""
+        source = reference.rpartition(":")[0]
+        if source.endswith(".py"):
+            self._follow_file(Path(source), Path(source).parent)
+        else:
+            self._follow_module(source.split("."), import_path)
+
+    def _follow_module(self, parts: list[str], root: Path | None) -> None:
+        if root is not None:
+            places = [root.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
+            ways = [(place.parent / f"{place.name}.py", place / "__init__.py") for place in places]
+            if found := [file for pair in ways for file in pair if file.is_file()]:
+                for file in found:
+                    self._follow_file(file, root)
+                return
+            if places[0].is_dir() and any(places[0].glob("*.py")):
+                return  # a package with no __init__.py
+        if parts[0] not in sys.stdlib_module_names:
+            self.libraries.add(parts[0])
+
+    def _follow_file(self, file: Path, root: Path) -> None:
+        if file in self.files:
+            return
+        self.files.add(file)
+        self.roots.add(root)
+        try:
+            tree = ast.parse(file.read_bytes())
+        except (SyntaxError, ValueError, OSError) as error:
+            raise InputError(f"{file} cannot be read as Python: {error}.") from None
+        for parts in _imported(tree, list(file.parent.relative_to(root).parts)):
+            self._follow_module(parts, root)
+
+
+def _imported(tree: ast.Module, package: list[str]) -> Iterator[list[str]]:
+    """Every dotted name that might be a module."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            module = node.module.split(".") if node.module else []
+            yield from ([*base, *module, alias.name] for alias in node.names)

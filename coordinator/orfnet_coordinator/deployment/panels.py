@@ -1,0 +1,86 @@
+"""Grafana's JSON for a dashboard: a row of figures, with charts under it."""
+
+from typing import Any, NamedTuple
+
+DATA_SOURCE = {"type": "prometheus", "uid": "orfnet-prometheus"}
+
+_COLUMNS = 24
+_FIGURE_HEIGHT = 4
+_CHART_HEIGHT = 8
+_CHARTS_PER_ROW = 2
+
+
+class Panel(NamedTuple):
+    title: str
+    description: str
+    queries: dict[str, str]  # PromQL, by legend
+    unit: str = "short"
+    logarithmic: bool = False
+    alarming: bool = False  # a figure that turns red above zero
+
+
+def dashboard(name: str, figures: list[Panel], charts: list[Panel]) -> dict[str, Any]:
+    panels = [
+        _figure(panel) | _cell(place, len(figures), 0, _FIGURE_HEIGHT)
+        for place, panel in enumerate(figures)
+    ] + [
+        _chart(panel) | _cell(place, _CHARTS_PER_ROW, _FIGURE_HEIGHT, _CHART_HEIGHT)
+        for place, panel in enumerate(charts)
+    ]
+    return {
+        "uid": f"orfnet-{name}",
+        "title": f"orfnet: {name}",
+        "tags": ["orfnet"],
+        "schemaVersion": 39,
+        "refresh": "2s",
+        "time": {"from": "now-10m", "to": "now"},
+        "timepicker": {"refresh_intervals": ["2s", "10s", "1m"]},
+        "graphTooltip": 1,  # one crosshair across all charts
+        "links": [{"type": "dashboards", "title": "orfnet", "tags": ["orfnet"], "keepTime": True}],
+        "panels": [{"id": number, **panel} for number, panel in enumerate(panels, start=1)],
+    }
+
+
+def _cell(place: int, per_row: int, top: int, height: int) -> dict[str, Any]:
+    row, column = divmod(place, per_row)
+    width = _COLUMNS // per_row
+    return {"gridPos": {"x": column * width, "y": top + row * height, "w": width, "h": height}}
+
+
+def _figure(panel: Panel) -> dict[str, Any]:
+    alarm = [{"color": "green", "value": None}, {"color": "red", "value": 1}]
+    steps = alarm if panel.alarming else [{"color": "text", "value": None}]
+    style = {"thresholds": {"mode": "absolute", "steps": steps}}
+    options = {"graphMode": "none", "reduceOptions": {"calcs": ["lastNotNull"]}}
+    return _panel("stat", panel, style, options)
+
+
+def _chart(panel: Panel) -> dict[str, Any]:
+    scale = {"type": "log", "log": 10} if panel.logarithmic else {"type": "linear"}
+    style = {"custom": {"lineWidth": 2, "showPoints": "never", "scaleDistribution": scale}}
+    return _panel("timeseries", panel, style, {"tooltip": {"mode": "multi", "sort": "desc"}})
+
+
+def _panel(
+    kind: str, panel: Panel, style: dict[str, Any], options: dict[str, Any]
+) -> dict[str, Any]:
+    instant = kind == "stat"
+    targets = [
+        {
+            "refId": chr(ord("A") + number),
+            "expr": query,
+            "legendFormat": legend,
+            "instant": instant,
+            "range": not instant,
+        }
+        for number, (legend, query) in enumerate(panel.queries.items())
+    ]
+    return {
+        "type": kind,
+        "title": panel.title,
+        "description": panel.description,
+        "datasource": DATA_SOURCE,
+        "targets": targets,
+        "fieldConfig": {"defaults": {"unit": panel.unit, **style}, "overrides": []},
+        "options": options,
+    }

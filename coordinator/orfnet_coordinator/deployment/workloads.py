@@ -1,0 +1,99 @@
+"""The Kubernetes resources that keep one container running under one name."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+Resource: TypeAlias = dict[str, Any]
+
+_APPLICATION = {"app.kubernetes.io/name": "orfnet"}
+_PROBE_TIMES = {"periodSeconds": 15, "timeoutSeconds": 10}
+_REQUESTS = {"cpu": "100m", "memory": "256Mi"}
+_STORAGE = "5Gi"
+
+
+class Mount(NamedTuple):
+    name: str
+    place: str
+    source: dict[str, Any]
+
+
+def resource(version: str, kind: str, name: str, **fields: Any) -> Resource:
+    metadata = {"name": name, "labels": _APPLICATION}
+    return {"apiVersion": version, "kind": kind, "metadata": metadata, **fields}
+
+
+def workload(
+    *,
+    name: str,
+    role: str,
+    user: int,
+    container: dict[str, Any],
+    ports: dict[str, int],
+    probe: dict[str, Any],
+    mounts: list[Mount],
+    data: str | None,
+) -> list[Resource]:
+    """A Deployment, its Service and, if there is a `data` folder to keep, a claim for it."""
+    claims, mounts = [], [*mounts, Mount("tmp", "/tmp", {"emptyDir": {}})]
+    if data:
+        size = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": _STORAGE}}}
+        claims.append(resource("v1", "PersistentVolumeClaim", name, spec=size))
+        mounts.append(Mount("data", data, {"persistentVolumeClaim": {"claimName": name}}))
+    peers = _APPLICATION | {"app.kubernetes.io/component": role}
+    labels = peers | {"app.kubernetes.io/instance": name}
+    pod = _pod(user, peers) | {
+        "containers": [{"name": role, **container, **_container(ports, probe, mounts)}],
+        "volumes": [{"name": mount.name, **mount.source} for mount in mounts],
+    }
+    deployment = {
+        "replicas": 1,
+        "strategy": {"type": "Recreate"},  # two at once would both answer to the one name
+        "selector": {"matchLabels": labels},
+        "template": {"metadata": {"labels": labels}, "spec": pod},
+    }
+    service = {
+        "selector": labels,
+        "ports": [{"name": key, "port": port} for key, port in ports.items()],
+        "publishNotReadyAddresses": True,  # callers retry, and need not wait for the next probe
+    }
+    return [
+        *claims,
+        resource("v1", "Service", name, spec=service),
+        resource("apps/v1", "Deployment", name, spec=deployment),
+    ]
+
+
+def _pod(user: int, peers: dict[str, str]) -> dict[str, Any]:
+    spread = {
+        "maxSkew": 1,
+        "topologyKey": "kubernetes.io/hostname",
+        "whenUnsatisfiable": "ScheduleAnyway",
+        "labelSelector": {"matchLabels": peers},
+    }
+    return {
+        "automountServiceAccountToken": False,
+        "enableServiceLinks": False,
+        "topologySpreadConstraints": [spread],
+        "securityContext": {
+            "runAsNonRoot": True,
+            "runAsUser": user,
+            "runAsGroup": user,
+            "fsGroup": user,
+            "fsGroupChangePolicy": "OnRootMismatch",
+            "seccompProfile": {"type": "RuntimeDefault"},
+        },
+    }
+
+
+def _container(ports: dict[str, int], probe: dict[str, Any], mounts: list[Mount]) -> dict[str, Any]:
+    return {
+        "ports": [{"name": key, "containerPort": port} for key, port in ports.items()],
+        "volumeMounts": [{"name": mount.name, "mountPath": mount.place} for mount in mounts],
+        "startupProbe": probe | _PROBE_TIMES | {"failureThreshold": 40},
+        "livenessProbe": probe | _PROBE_TIMES | {"failureThreshold": 8},
+        "resources": {"requests": _REQUESTS},
+        "securityContext": {
+            "allowPrivilegeEscalation": False,
+            "readOnlyRootFilesystem": True,
+            "capabilities": {"drop": ["ALL"]},
+        },
+    }

@@ -1,0 +1,116 @@
+"""The committed docker-compose.yml at work, from the built wheel, under a real Prometheus."""
+
+import json
+import math
+import re
+
+import pytest
+
+from support.containers import Stack, build_image
+from support.deployments import REPOSITORY, finish, hurried, metrics, succeeds
+from support.prometheus import Prometheus, fetch
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    image = build_image(REPOSITORY, folder / "build")
+    with Stack(hurried(folder / "clone", factor=10, period=0.02), image, folder) as stack:
+        # Rates need scrapes during the run, so the coordinator comes last.
+        stack.up(watched=True, held_back="coordinator")
+        watcher = Prometheus("127.0.0.1:9090", stack["prometheus"].host)
+        stack.wait_for(lambda: watcher.query("sum(up) == count(up) - 1"), "the first scrapes")
+        stack["coordinator"].start()
+        finish(stack)
+        yield stack
+
+
+@pytest.fixture(scope="module")
+def prometheus(stack):
+    prometheus = Prometheus("127.0.0.1:9090", stack["prometheus"].host)
+    prometheus.wait_for('orfnet_run_status{status="completed"} == 1')
+    return prometheus
+
+
+@pytest.fixture(scope="module")
+def summary(stack):
+    return json.loads((stack.volume("results") / "run/summary.json").read_text())
+
+
+def test_it_completes_with_its_faults(summary):
+    assert (summary["status"], summary["rounds"]) == ("completed", 300)
+    assert all(summary["counts"][f"faults_{kind}"] for kind in ("loss", "latency", "crash"))
+
+
+def test_it_runs_the_wheel_as_an_ordinary_user(stack):
+    probe = "import os, orfnet; print(os.getuid(), orfnet.__file__)"
+    assert succeeds(stack["agent-0"], "python", "-c", probe).startswith("10001 /opt/orfnet/")
+
+
+def test_it_passes_every_health_check(stack):
+    assert [server.name for server in stack.servers if not server.is_healthy()] == []
+
+
+def test_it_shows_each_container_its_own_secret_alone(stack):
+    command = ("find", "/credentials", "-name", "secret", "-exec", "cat", "{}", "+")
+    seen = [succeeds(server, *command).split() for server in stack.servers]
+    assert {len(secrets) for secrets in seen} == {1}
+    assert len({secret for [secret] in seen}) == len(seen)
+    assert not any(secret in server.log for [secret] in seen for server in stack.servers)
+
+
+def test_it_logs_json(stack):
+    for server in stack.servers:
+        lines = [json.loads(line) for line in server.log.splitlines()]
+        assert lines
+        assert all({"time", "level", "message"} <= line.keys() for line in lines)
+
+
+def test_it_serves_the_live_page_on_the_published_port(stack):
+    [published] = stack["coordinator"].service["ports"]
+    url = f"http://{stack['coordinator'].host.address}:{published.split(':')[-1]}/"
+    assert "<html" in stack["prometheus"].host.call(fetch, url)
+
+
+def test_it_has_every_target_up(stack, prometheus):
+    targets = {labels["instance"] for labels, _ in prometheus.query("up")}
+    assert targets == {f"{server.name}:9100" for server in stack.servers}
+    prometheus.wait_for("min(up) == 1")
+
+
+def test_it_gives_data_to_every_dashboard_query(prometheus):
+    boards = [json.loads(path.read_text()) for path in REPOSITORY.glob("deploy/*/*/*.json")]
+    panels = [panel for board in boards for panel in board["panels"]]
+    queries = {target["expr"] for panel in panels for target in panel["targets"]}
+    assert len(boards) == 2
+    for query in queries:
+        values = [value for _, series in prometheus.history(query) for value in series]
+        assert any(map(math.isfinite, values)), query
+
+
+def test_it_has_every_series_that_the_alerts_read(prometheus):
+    [group] = prometheus.ask("rules")["groups"]
+    expressions = " ".join(rule["query"] for rule in group["rules"])
+    for selector in set(re.findall(r"\b(?:orfnet[\w:]+|up)(?:{.*?})?", expressions)):
+        prometheus.wait_for(selector)
+
+
+def test_it_is_scraped_with_the_regret_of_its_summary(prometheus, summary):
+    scraped = {labels["kind"]: value for labels, value in prometheus.query("orfnet_regret")}
+    assert scraped == summary["regret"]
+
+
+def test_it_exports_what_the_reference_lists(stack):
+    sections = re.split(r"^## ", (REPOSITORY / "docs/metrics.md").read_text(), flags=re.M)
+    row = re.compile(r"^\| `(\w+)` \| (\w+) \| *`?(\w*)`? *\|", re.M)
+    listed = {section.split("\n")[0]: set(row.findall(section)) for section in sections}
+    for name in ("coordinator", "environment", "agent-0"):
+        exported = {
+            (
+                family.name + "_total" * (family.type == "counter"),
+                family.type,
+                "".join({key for sample in family.samples for key in sample.labels} - {"le"}),
+            )
+            for family in metrics(stack[name])
+        }
+        assert exported == listed[name.removesuffix("-0").title()] | listed["Every service"]
