@@ -1,6 +1,7 @@
 """The run as Prometheus sees it. docs/metrics.md lists every name."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -72,8 +73,8 @@ class RunMetrics(Collector):
             yield CounterMetricFamily(f"orfnet_{name}", meaning, known.get(name, 0.0))
         hits = {kind: known.get(f"faults_{kind}", 0.0) for kind in FAULTS}
         yield _counter("fault_hits", "Messages or agent-rounds hit by a fault.", "kind", hits)
-        active = [fault.kind for fault in recorder.scenario.faults if fault.covers(recorder.rounds)]
-        counts = {kind: float(active.count(kind)) for kind in FAULTS}
+        active = Counter[str](f.kind for f in recorder.scenario.faults if f.covers(recorder.rounds))
+        counts = {kind: float(active[kind]) for kind in FAULTS}
         yield _gauge("faults_active", "Faults that act on the next round.", "kind", counts)
 
         bounds = [*map(str, LATENCY_BUCKETS), "+Inf"]

@@ -110,6 +110,6 @@ class Plan:
             case "none":
                 return np.zeros(len(self._edge_keys), dtype=bool)
             case "rotate":
-                return np.not_equal(self._edge_keys % np.uint64(phases), t % phases)
+                return np.asarray(self._edge_keys % np.uint64(phases) != t % phases)
             case "random":
                 return uniform(self._edge_keys, t) >= 1 / phases

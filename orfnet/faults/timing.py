@@ -32,7 +32,7 @@ class Timing(Settings):
     def rounds_late(self, delay: Floats) -> Floats:
         """How many rounds after its own a message can first be mixed. Infinity is never."""
         if self.policy == "stale":
-            return np.maximum(np.ceil(delay / self.period) - 1, 0.0)
+            return np.where(delay > self.period, np.ceil(delay / self.period) - 1, 0.0)
         return np.where(np.isfinite(delay) & (delay <= self.limit), 0.0, np.inf)
 
     def longest_wait(self, delay: Floats) -> float:

@@ -85,7 +85,8 @@ class Box(Constraint):
 
     def project(self, x: Floats, margin: float | Floats = 0.0) -> Floats:
         lower, upper = self.bounds
-        return np.minimum(np.maximum(x, lower + margin), upper - margin)
+        inside: Floats = np.minimum(np.maximum(x, lower + margin), upper - margin)
+        return inside
 
     def support(self, direction: Floats) -> Floats:
         lower, upper = self.bounds

@@ -27,7 +27,7 @@ class Graph:
         return cls(agents, senders, receivers, weights)
 
     def own_weights(self) -> Floats:
-        return 1.0 - np.bincount(self.receivers, self.weights, self.agents)
+        return np.ones(self.agents) - np.bincount(self.receivers, self.weights, self.agents)
 
     def matrix(self) -> Floats:
         """The dense matrix A."""

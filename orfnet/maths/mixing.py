@@ -60,7 +60,8 @@ class Average:
         return self.combine(state, shared, Inbox(table[sources], np.ones(len(sources), bool)))
 
     def _remainder(self, weights: Floats) -> Floats:
-        return 1.0 - np.bincount(self._around.rows, weights, len(self._around.agents))[:, None]
+        agents = len(self._around.agents)
+        return np.ones((agents, 1)) - np.bincount(self._around.rows, weights, agents)[:, None]
 
 
 class PushSum(Average):

@@ -93,5 +93,5 @@ def spectral_gap(graph: Graph) -> float:
     for _ in range(_POWER_STEPS):
         probe -= probe.mean()
         image = matrix @ (probe / (np.linalg.norm(probe) or 1.0))
-        probe = matrix.T @ image
+        probe = np.asarray(matrix.T @ image)
     return 1.0 - float(np.linalg.norm(image))

@@ -42,7 +42,9 @@ def _expect_links(count: float) -> None:
 
 
 def _empty(shape: Shape) -> Drawn:
-    return nx.empty_graph(shape.agents, nx.DiGraph if shape.directed else nx.Graph)
+    graph: Drawn = nx.DiGraph() if shape.directed else nx.Graph()
+    graph.add_nodes_from(range(shape.agents))
+    return graph
 
 
 def _hops(shape: Shape, hops: list[int]) -> Drawn:
@@ -67,7 +69,8 @@ def _grid(shape: Shape, seed: int) -> Drawn:
 
 def _complete(shape: Shape, seed: int) -> Drawn:
     _expect_links(shape.agents * (shape.agents - 1))
-    return nx.complete_graph(shape.agents)
+    graph: Drawn = nx.complete_graph(shape.agents)
+    return graph
 
 
 def _random(shape: Shape, seed: int) -> Drawn:
@@ -75,14 +78,18 @@ def _random(shape: Shape, seed: int) -> Drawn:
     default = min(1.0, 2 * math.log(shape.agents) / shape.agents)
     probability = default if shape.probability is None else shape.probability
     _expect_links(probability * shape.agents * (shape.agents - 1))
-    return nx.fast_gnp_random_graph(shape.agents, probability, seed, directed=shape.directed)
+    graph: Drawn = nx.fast_gnp_random_graph(
+        shape.agents, probability, seed, directed=shape.directed
+    )
+    return graph
 
 
 def _small_world(shape: Shape, seed: int) -> Drawn:
     neighbours = min(shape.neighbours or 4, shape.agents)
     _expect_links(neighbours * shape.agents)
     rewiring = 0.2 if shape.probability is None else shape.probability
-    return nx.watts_strogatz_graph(shape.agents, neighbours, rewiring, seed)
+    graph: Drawn = nx.watts_strogatz_graph(shape.agents, neighbours, rewiring, seed)
+    return graph
 
 
 def _geometric(shape: Shape, seed: int) -> Drawn:

@@ -35,9 +35,9 @@ class Mailbox:
             slot.table[rows] = messages
             slot.marks[rows] = FILLED
             return
-        sane = valid(messages).all(axis=1)
-        slot.table[rows] = np.where(sane[:, None], messages, 0.0)
-        marks = np.where(sane, FILLED, REJECTED)
+        sane = valid(messages).all(axis=1, keepdims=True)
+        slot.table[rows] = np.where(sane, messages, 0.0)
+        marks = np.where(sane.ravel(), FILLED, REJECTED)
         slot.marks[rows] = marks if sent is None else np.where(sent, marks, EMPTY)
 
     def reject(self, t: int, rows: Ints) -> None:

@@ -45,7 +45,8 @@ class Health:
             latency, latencies = block.latency * arrived, block.latency[arrived]
         slow = latencies[latencies > LATENCY_BUCKETS[0]]
         counts = np.bincount(
-            np.searchsorted(np.float32(LATENCY_BUCKETS), slow), minlength=len(LATENCY_BUCKETS) + 1
+            np.searchsorted(np.array(LATENCY_BUCKETS, np.float32), slow),
+            minlength=len(LATENCY_BUCKETS) + 1,
         )
         counts[0] = len(latencies) - len(slow)
         self.recent = {

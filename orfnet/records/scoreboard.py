@@ -203,7 +203,8 @@ def consensus_error(iterates: Floats) -> Floats:
     agents = iterates.shape[-2]
     gaps = iterates - np.einsum("...nd->...d", iterates)[..., None, :] / agents
     flat = gaps.reshape(*gaps.shape[:-2], -1)
-    return np.sqrt(dot(flat, flat) / agents)
+    error: Floats = np.sqrt(dot(flat, flat) / agents)
+    return error
 
 
 def _ratio(total: Array, count: Array) -> Floats:

@@ -9,7 +9,7 @@ from orfnet.arrays import Floats, Mask, consecutive
 from orfnet.rpc.access import bearer
 from orfnet.rpc.refusals import Refusal
 from orfnet.v1.agent_pb2 import Setup
-from orfnet.v1.environment_pb2 import QueryRequest
+from orfnet.v1.environment_pb2 import QueryRequest, QueryResponse
 from orfnet.v1.environment_pb2_grpc import EnvironmentServiceStub
 
 
@@ -49,7 +49,7 @@ class Querier:
             raise self._lost(f"no answer in {self._seconds:g} s") from None
         except (grpc.RpcError, asyncio.InvalidStateError):
             response = grpc.aio.EOF
-        if response is not grpc.aio.EOF:
+        if isinstance(response, QueryResponse):
             return np.array(response.values)
         reason = await self._call.details()
         if await self._call.code() == grpc.StatusCode.ABORTED:

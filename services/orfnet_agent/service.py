@@ -58,13 +58,13 @@ class _Agent:
         async with refusing(context):
             permit = Permit(self._credentials, context)
             async for batch in requests:
-                session = self._session
-                if session is None or batch.session != session.setup.session:
+                if (session := self._session) is None:
                     continue
                 if not permit.covers(session.setup.run, batch.origin, batch.origin + 1):
                     reason = "An agent may speak only as itself."
                     raise Refusal(grpc.StatusCode.PERMISSION_DENIED, reason)
-                session.neighbours.receive(batch)
+                if batch.session == session.setup.session:
+                    session.neighbours.receive(batch)
             return ShareResponse()
 
 

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from orfnet.rpc.channels import open_channel
 from orfnet.v1.agent_pb2 import Grant, RunRequest
@@ -41,7 +41,8 @@ class Session:
         """Raises Setback if a later session may do better."""
         rounds, trouble = asyncio.create_task(self._play()), self._roster.trouble
         try:
-            await asyncio.wait([rounds, trouble], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [rounds, trouble]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if not rounds.done():
                 raise trouble.result()
             rounds.result()

@@ -35,7 +35,7 @@ def add(
     from orfnet_coordinator.hotline import call_coordinator
 
     table = json.dumps(parse_assignments(settings or []) | {"kind": kind}, default=str)
-    request = AddFaultRequest(settings=table, rounds=rounds)
+    request = AddFaultRequest(settings=table, rounds=rounds or 0)
     _show([call_coordinator(folder, "AddFault", request).fault])
 
 

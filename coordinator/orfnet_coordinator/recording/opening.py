@@ -50,8 +50,9 @@ def resumed_run(
         if scenario.rounds < earlier.rounds:
             raise InputError(f"rounds: {earlier.rounds:,} are done already. Raise it.")
         summary = earlier.checkpoint.summary
-        told = {name: tuple(summary[name]) for name in ("notes", "agent_names")}
-        recorder = Recorder(writer, replace(scenario, **told), summary["engine"], earlier)
+        notes, names = tuple(summary["notes"]), tuple(summary["agent_names"])
+        scenario = replace(scenario, notes=notes, agent_names=names)
+        recorder = Recorder(writer, scenario, summary["engine"], earlier)
         if recorder.rounds < scenario.rounds:
             recorder.note(f"Resumed at round {recorder.rounds:,}.")
         yield recorder

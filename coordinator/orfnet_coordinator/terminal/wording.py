@@ -84,8 +84,8 @@ def _chart(run: Run) -> Iterator[str]:
     else:
         column = "loss" if np.isfinite(run.metrics["loss"]).any() else "observed"
         title = {"loss": "Loss per agent", "observed": "Observed loss per agent"}[column]
-        parts = np.split(np.ma.masked_invalid(run.metrics[column]), ends[:-1] + 1)
-        levels = np.array([part.mean() if part.count() else np.nan for part in parts])
+        parts = [part[np.isfinite(part)] for part in np.split(run.metrics[column], ends[:-1] + 1)]
+        levels = np.array([part.mean() if len(part) else np.nan for part in parts])
     if not np.isfinite(levels).all():
         return
     yield f"\n{title}"

@@ -1,0 +1,107 @@
+"""Invariants that hold under any plan of faults."""
+
+from collections import Counter
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from orfnet import load_scenario
+from orfnet.protocol.block import PRESENT
+from orfnet.simulation.simulator import Simulation
+
+AGENTS, STORM, ROUNDS = 5, 40, 160
+
+agents = st.lists(st.integers(0, AGENTS - 1), min_size=1, max_size=AGENTS, unique=True)
+chance, seconds = st.floats(0, 1), st.floats(0, 0.5)
+on_paths = {
+    "agents": agents,
+    "one_way": st.booleans(),
+    "path": st.sampled_from(["links", "environment"]),
+}
+KINDS = {
+    "latency": on_paths | {"delay": seconds, "jitter": seconds},
+    "bandwidth": on_paths | {"bytes_per_second": st.floats(10, 1e4)},
+    "loss": on_paths | {"probability": chance, "burst": st.integers(1, 5), "silent": st.booleans()},
+    "partition": on_paths,
+    "duplication": on_paths | {"probability": chance},
+    "reordering": on_paths | {"probability": chance},
+    "straggler": {"agents": agents, "delay": seconds},
+    "crash": {"agents": agents, "state": st.sampled_from(["kept", "lost"])},
+}
+ATTACKS = st.sampled_from(["constant", "shift", "noise", "sign-flip", "nan"])
+LIES = {"byzantine": {"agents": agents, "attack": ATTACKS, "size": st.floats(-1e100, 1e100)}}
+
+
+def plans(kinds):
+    rounds = {"start": st.integers(0, STORM // 2), "stop": st.integers(STORM // 2, STORM)}
+    faults = [
+        st.fixed_dictionaries({"kind": st.just(kind), **rounds, **keys})
+        for kind, keys in kinds.items()
+    ]
+    return st.lists(st.one_of(faults), min_size=1, max_size=5)
+
+
+def networks(*mixings):
+    choices = {
+        "agents": [AGENTS],
+        "topology": ["ring", "complete"],
+        "policy": ["deadline", "all", "stale"],
+        "mixing": mixings,
+    }
+    return st.fixed_dictionaries({key: st.sampled_from(among) for key, among in choices.items()})
+
+
+def simulation_of(faults, network, algorithm, **problem):
+    scenario = {
+        "rounds": ROUNDS,
+        "problem": {"dimension": 2, "drift": "none", **problem},
+        "constraint": {"radius": 3.0},
+    }
+    tables = {"faults": faults, "network": network, "algorithm": algorithm}
+    return Simulation(load_scenario(scenario | tables), [0])
+
+
+@settings(max_examples=60)
+@given(
+    plans(KINDS | LIES),
+    networks("average", "push-sum", "nearest", "trimmed-mean"),
+    st.sampled_from([{}, {"step": 0.02}, {"step": 0.02, "update": "nonconvex"}]),
+)
+def test_iterates_are_feasible_and_each_agent_queries_once(faults, network, algorithm):
+    simulation, queries = simulation_of(faults, network, algorithm), Counter()
+    evaluate = simulation.oracle.evaluate
+
+    def counting(t, slot, asking, points):
+        queries.update((t, agent) for agent in range(AGENTS)[asking])
+        return evaluate(t, slot, asking, points)
+
+    simulation.oracle.evaluate = counting
+    block, _ = simulation.advance(range(STORM + 10))
+    assert (np.linalg.norm(block.iterates, axis=2) <= 3 + 1e-9).all()
+    assert queries == dict.fromkeys(np.argwhere(block.status == PRESENT).tolist(), 1)
+
+
+@settings(max_examples=40)
+@given(plans(KINDS), networks("average", "push-sum", "nearest", "trimmed-mean"))
+def test_weights_sum_to_one(faults, network):
+    """Then, and only then, agents that agree and take no step stay where they are."""
+    simulation = simulation_of(faults, network, {"step": 0.0}, start=[1.0, -2.0])
+    block, _ = simulation.advance(range(STORM + 10))
+    np.testing.assert_allclose(block.iterates - [1.0, -2.0], 0, atol=1e-9)
+
+
+@settings(max_examples=30)
+@given(
+    st.tuples(plans(KINDS | LIES), networks("average", "nearest", "trimmed-mean"))
+    | st.tuples(plans(KINDS), networks("push-sum"))
+)
+def test_the_run_recovers_once_the_faults_end(case):
+    faults, network = case
+    ends = [
+        simulation_of(plan, network, {"estimator": "exact", "step": 0.1})
+        .advance(range(ROUNDS))[0]
+        .iterates[-1]
+        for plan in (faults, [])
+    ]
+    np.testing.assert_allclose(*ends, atol=0.01)
