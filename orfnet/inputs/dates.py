@@ -25,10 +25,11 @@ MONTH = re.compile("|".join(rf"(?<![^\W\d])({stems})" for stems in MONTHS), re.I
 CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]\.?m)?", re.IGNORECASE)
 COMPACT = re.compile(r"^((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)?(?:T?(\d\d)(\d\d)?(\d\d)?)?Z?$")
 DIGITS = re.compile(r"\d+")
+TRAILING_YEAR = re.compile(r" \d{4}$")  # as in Tue Jul 2 09:00:00 UTC 2019
 # Where the year, the month and the day stand, by how many of them are written.
 FIELD_ORDERS = {3: [[0, 1, 2], [2, 1, 0], [2, 0, 1]], 2: [[0, 1], [1, 0]]}
-# The same beside a month's name, whose number is put last.
-ORDERS_WITH_MONTH_LAST = {2: [[0, 2, 1], [1, 2, 0]], 1: [[0, 1]]}
+# The same beside a month's name. Its number follows them, and then a year for dates that have none.
+ORDERS_WITH_MONTH_NAME = {2: [[0, 2, 1], [1, 2, 0]], 1: [[0, 1], [2, 1, 0]]}
 CENTURY_PIVOT = 69  # as in POSIX, 69 is 1969 and 68 is 2068
 
 
@@ -48,8 +49,8 @@ def day_counts(cells: list[str]) -> list[Floats]:
     clock = np.array([stamp.days for stamp in stamps])
     orders = FIELD_ORDERS.get(len(fields), [])
     if stamps[0].month:
-        orders = ORDERS_WITH_MONTH_LAST.get(len(fields), [])
-        fields.append(months)
+        orders = ORDERS_WITH_MONTH_NAME.get(len(fields), [])
+        fields += [months, np.zeros_like(months)]
     candidates = [[fields[at] for at in order] for order in orders]
     return [_days(*parts) + clock for parts in candidates if _is_valid(*parts)]
 
@@ -67,6 +68,8 @@ def _stamp(cell: str) -> Stamp:
     if clock:
         before, after = cell[: clock.start()], cell[clock.end() :]
         date = before if DIGITS.search(before) else after
+        if len(DIGITS.findall(before)) == 1 and (year := TRAILING_YEAR.search(after)):
+            date += year[0]
     month = MONTH.search(date)
     return Stamp(
         [float(field) for field in DIGITS.findall(date)[:3]],

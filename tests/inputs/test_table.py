@@ -92,6 +92,7 @@ def test_negative_numbers(read, number):
 FORMATS = [
     *("%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p", "%d.%m.%Y", "%d %b %Y", "%B %d %Y", "%d-%b-%y"),
     *("%Y-%m-%dT%H:%M:%S+01:00", "%Y%m%d%H", "%Y%m%d", "%Y%m%dT%H%M%SZ", "%Y年%m月%d日"),
+    "%a %b %d %H:%M:%S UTC %Y",
 ]
 CLOCKS = {
     **{form: [f"{time:{form}}" for time in TIMES] for form in FORMATS},
@@ -99,6 +100,7 @@ CLOCKS = {
     "quarters": [f"{1990 + k // 4}Q{k % 4 + 1}" for k in range(40)],
     "weeks": [f"{TIMES[0] + timedelta(weeks=k):%G-W%V}" for k in range(40)],
     "German months": [f"{d.day}. {'Dez' if d.month == 12 else 'Januar'} {d.year}" for d in DAYS],
+    "no year": [f"{time + timedelta(days=30):%d-%b %H:%M}" for time in TIMES],
     "time of day": [f"{(20 + k) % 24}:00" for k in range(40)],
     "uneven epoch": [1_562_025_600 + k * k for k in range(40)],
     "epoch milliseconds": [int(time.timestamp() * 1000) for time in TIMES],
