@@ -1,4 +1,4 @@
-"""How much power a finished run gained over facing the wind.
+"""How much energy a finished run gained over facing the wind.
 
 python gain.py RUN_FOLDER
 """
@@ -6,26 +6,20 @@ python gain.py RUN_FOLDER
 import sys
 
 import numpy as np
-from farm import Farm
+from farm import megawatts, row_in, wind
 
 import orfnet
 
 
-def mean_power(farm, yaws):
-    """Each round's mean MW per row, given (rounds, rows, angles) yaws."""
-    rounds, rows = np.indices(yaws.shape[:2])
-    power = farm.megawatts(rows.ravel(), rounds.ravel(), yaws.reshape(rows.size, -1))
-    return power.reshape(rows.shape).mean(axis=1)
-
-
 def gains(run):
-    """The share of energy gained by the angles really played, exploration included."""
-    farm = Farm()
-    steered, facing = mean_power(farm, run.queries), mean_power(farm, 0 * run.queries)
-    half = len(facing) // 2
+    """The share gained by the angles really played, exploration included, without the noise."""
+    rounds, rows = np.indices(run.queries.shape[:2]).reshape(2, -1)
+    model, yaws = row_in(*wind(rows, rounds)), run.queries.reshape(len(rows), -1)
+    steered, facing = megawatts(model, yaws), megawatts(model, 0 * yaws)
+    late = rounds >= len(run.queries) // 2
     return {
         "whole run": steered.sum() / facing.sum() - 1,
-        "second half": steered[half:].sum() / facing[half:].sum() - 1,
+        "second half": steered[late].sum() / facing[late].sum() - 1,
     }
 
 

@@ -16,6 +16,7 @@ import orfnet
 from orfnet.errors import InputError, RunError
 from orfnet.v1 import environment_pb2_grpc as services
 from orfnet.v1.environment_pb2 import QueryRequest, QueryResponse
+from support import cli
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "external"
 
@@ -58,9 +59,10 @@ def serve():
         server.stop(0)
 
 
-def test_the_example_server_is_learnt_from(example_address):
-    keys = {"problem.address": example_address, "rounds": 300}
-    run = orfnet.simulate(orfnet.load_scenario(EXAMPLE / "scenario.toml", keys))
+def test_the_example_server_is_learnt_from(example_address, tmp_path):
+    keys = [f"problem.address={example_address}", "problem.timeout=60", "rounds=400"]
+    cli.orfnet("run", EXAMPLE / "scenario.toml", "--out", tmp_path, *(f"--set={k}" for k in keys))
+    run = orfnet.load_run(tmp_path)
     t, agent, k = np.indices(run.queries.shape)
     targets = np.cos(t / 500 + k) + 0.1 * (-1) ** agent
     np.testing.assert_allclose(run.values, ((run.queries - targets) ** 2).sum(axis=2))
