@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from orfnet.scenario.model import Scenario
     from orfnet.simulation.replay import replay
     from orfnet.simulation.simulator import simulate, simulate_seeds
+    from orfnet.sweeps.results import Sweep
+    from orfnet.sweeps.running import sweep
 
 __all__ = [
     "Estimator",
@@ -24,12 +26,14 @@ __all__ = [
     "Run",
     "RunError",
     "Scenario",
+    "Sweep",
     "load_run",
     "load_scenario",
     "replay",
     "run",
     "simulate",
     "simulate_seeds",
+    "sweep",
 ]
 
 # Imported on first use, so that a service loads only what it needs.
@@ -44,6 +48,8 @@ _HOMES = {
     "scenario.model": ("Scenario",),
     "simulation.replay": ("replay",),
     "simulation.simulator": ("simulate", "simulate_seeds"),
+    "sweeps.results": ("Sweep",),
+    "sweeps.running": ("sweep",),
 }
 
 

@@ -10,6 +10,7 @@ import typer
 from orfnet.errors import OrfnetError
 from orfnet_coordinator.commands import deploy, fault, runs, scenarios, services
 from orfnet_coordinator.commands.report import report
+from orfnet_coordinator.commands.reproduce import reproduce
 from orfnet_coordinator.commands.sweep import sweep
 
 # Read as the libraries load. Arrays are small and processes many, so threads would only fight.
@@ -29,7 +30,7 @@ app = typer.Typer(
 )
 for command in (
     *(scenarios.init, scenarios.check, runs.run, runs.resume, runs.replay),
-    *(report, sweep, deploy.compose, deploy.k8s, deploy.certs),
+    *(report, sweep, reproduce, deploy.compose, deploy.k8s, deploy.certs),
     *(services.agent, services.environment, services.coordinator, services.health),
 ):
     app.command()(command)

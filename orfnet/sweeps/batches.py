@@ -1,8 +1,12 @@
 """The unit of work: some seeds of one cell."""
 
+import json
 import math
+import tomllib
 from collections.abc import Container, Iterator, Sequence
 from typing import Any, NamedTuple
+
+import tomli_w
 
 from orfnet.errors import DivergedError, OrfnetError
 from orfnet.scenario.model import Scenario
@@ -18,6 +22,15 @@ class Batch(NamedTuple):
     cell: int
     scenario: dict[str, Any]
     seeds: list[int]
+
+    def to_line(self) -> bytes:
+        """The scenario goes as TOML, since a user's parameters may hold dates."""
+        return json.dumps([self.cell, tomli_w.dumps(self.scenario), self.seeds]).encode() + b"\n"
+
+    @classmethod
+    def from_line(cls, line: bytes) -> "Batch":
+        cell, scenario, seeds = json.loads(line)
+        return cls(cell, tomllib.loads(scenario), seeds)
 
     def ended(self, status: Status, message: str) -> list[Outcome]:
         return [Outcome(self.cell, seed, status, message) for seed in self.seeds]

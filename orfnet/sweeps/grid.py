@@ -104,7 +104,11 @@ def expand(source: Source, fixed: Mapping[str, Any], axes: Axes) -> list[Cell]:
         except InputError as error:
             if not settings:
                 raise
-            raise InputError(f"{error}\nNothing was run. The cell: {label(settings)}") from None
+            lone_list = any(len(each) == 1 and isinstance(each[0], list) for each in axes.values())
+            hint = "\nBrackets make one value. To try several, leave them out." if lone_list else ""
+            raise InputError(
+                f"{error}\nNothing was run. The cell: {label(settings)}{hint}"
+            ) from None
     return cells
 
 

@@ -52,7 +52,8 @@ def _by_key(sweep: Sweep, metric: str, ranking: Sequence[Standing], key: str) ->
 
 def _title(sweep: Sweep, lines: int) -> str:
     count = len(sweep.seeds)
-    title = f"Mean of {count} seeds, with 95% intervals" if count > 1 else "One seed"
+    seeds = f"the completed runs of {count} seeds" if sweep.mishaps else f"{count} seeds"
+    title = f"Mean of {seeds}, with 95% intervals" if count > 1 else "One seed"
     return title + (f": the best {len(COLOURS)} of {lines} lines" if lines > len(COLOURS) else "")
 
 

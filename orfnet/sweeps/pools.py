@@ -1,6 +1,5 @@
 """Where batches run: in fresh processes on this machine, or in this process."""
 
-import json
 import os
 import selectors
 import signal
@@ -15,9 +14,7 @@ from orfnet.errors import InputError
 from orfnet.sweeps.batches import Batch, play
 from orfnet.sweeps.outcomes import Outcome
 
-_THREAD_SETTINGS = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-)
+_THREAD_SETTINGS = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL")]
 
 
 class Pool(Protocol):
@@ -100,7 +97,7 @@ class _Worker:
     def begin(self, batch: Batch) -> None:
         self.batch = batch
         with suppress(BrokenPipeError):  # `finish` finds that it died
-            self._orders.write(json.dumps(batch, default=str).encode() + b"\n")
+            self._orders.write(batch.to_line())
             self._orders.flush()
 
     def finish(self) -> list[Outcome] | None:

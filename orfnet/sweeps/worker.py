@@ -1,6 +1,5 @@
 """A worker process: a line of JSON in for each batch, and a line out for each of its seeds."""
 
-import json
 import os
 import signal
 import threading
@@ -19,7 +18,7 @@ def main() -> None:
     def listen() -> None:
         try:
             for line in orders:
-                batches.put(Batch(*json.loads(line)))
+                batches.put(Batch.from_line(line))
         finally:
             # The pipe closes however the parent ends. This process leads its own group, which
             # holds whatever an objective has started.

@@ -1,7 +1,6 @@
 """Small sweeps, and objectives and estimators that misbehave on purpose."""
 
 import csv
-import time
 
 from orfnet.sweeps.pools import ThisProcess
 from orfnet.sweeps.running import Design
@@ -75,11 +74,3 @@ def sweep_here(vary, scenario=SMALL, seeds=3, overrides=None, **options):
 def read_csv(path):
     with path.open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
-
-
-def wait_until(condition, seconds=200):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
-    return result

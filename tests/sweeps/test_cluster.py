@@ -10,7 +10,8 @@ import pytest
 from orfnet.errors import InputError, RunError
 from orfnet.sweeps import cluster
 from orfnet.sweeps.running import sweep
-from support.sweeps import SMALL, calls, plant_scenario, sweep_here, wait_until
+from support.prometheus import eventually
+from support.sweeps import SMALL, calls, plant_scenario, sweep_here
 
 distributed = pytest.importorskip("distributed")
 
@@ -41,7 +42,7 @@ def workers(scheduler, tmp_path):
     command = [sys.executable, "-c", WORKER, scheduler.scheduler_address, tmp_path]
     processes = [subprocess.Popen(command) for _ in range(2)]
     try:
-        wait_until(lambda: len(scheduler.scheduler.workers) == 2)
+        eventually(lambda: len(scheduler.scheduler.workers) == 2, "two workers")
         yield {process.pid: process for process in processes}
     finally:
         for process in processes:
@@ -58,7 +59,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(scheduler, 
     with ThreadPoolExecutor() as threads:
         running = threads.submit(sweep, scenario, vary, seeds=4, scheduler=address)
         try:
-            victim = workers[int(wait_until(lambda: calls(tmp_path, "wait"))[0][0])]
+            victim = workers[int(eventually(lambda: calls(tmp_path, "wait"), "a run")[0][0])]
             victim.kill()
             victim.wait()
         finally:
@@ -72,7 +73,7 @@ def test_an_empty_cluster_is_waited_for_until_its_scheduler_ends(scheduler, capl
     with ThreadPoolExecutor() as threads:
         running = threads.submit(sweep, SMALL, scheduler=scheduler.scheduler_address)
         try:
-            wait_until(lambda: scheduler.scheduler.tasks)
+            eventually(lambda: scheduler.scheduler.tasks, "a task")
         finally:
             scheduler.close()
         with pytest.raises(RunError, match=r"The cluster at .* failed"):

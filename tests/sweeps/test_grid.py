@@ -50,6 +50,7 @@ def test_keys_reach_into_lists_and_varied_tables():
         ({"vary": {"algorithm.step": [0.1, -1]}}, r"(?s)Nothing was run.*algorithm.step=-1"),
         ({"vary": {"algorithm.stpe": [0.1]}}, "Did you mean 'step'"),
         ({"vary": {"algorithm.step": [0.1, 0.1]}}, "twice"),
+        ({"vary": {"algorithm.step": [[0.1, 0.2]]}}, "Brackets make one value"),
         ({"vary": {"algorithm.step": []}}, "no values"),
         ({"vary": {"algorithm.estimator": "residual"}}, "list of values"),
         ({"vary": {"seed": [1, 2]}}, "--seeds"),

@@ -9,7 +9,8 @@ import psutil
 import pytest
 
 from orfnet.sweeps.running import sweep
-from support.sweeps import SMALL, calls, plant_scenario, read_csv, sweep_here, wait_until
+from support.prometheus import eventually
+from support.sweeps import SMALL, calls, plant_scenario, read_csv, sweep_here
 
 pytestmark = pytest.mark.usefixtures("without_matplotlib")
 
@@ -64,12 +65,12 @@ def test_the_command_goes_on_after_a_kill_and_ctrl_c_and_leaves_no_worker(tmp_pa
     plant_scenario(tmp_path)
     for attempt, number in enumerate([signal.SIGKILL, signal.SIGINT]):
         with command(tmp_path) as process:
-            ((worker, _, _),) = wait_until(lambda n=attempt: calls(tmp_path, "wait")[n:])
+            ((worker, _, _),) = eventually(lambda n=attempt: calls(tmp_path, "wait")[n:], "a run")
             (journal,) = tmp_path.glob("sweeps/plant-*/outcomes.jsonl")
-            wait_until(lambda path=journal: path.read_text().count("\n") == 2)
+            eventually(lambda path=journal: path.read_text().count("\n") == 2, "two kept runs")
             process.send_signal(number)
             _, errors = process.communicate()
-        wait_until(lambda pid=worker: is_gone(pid))
+        eventually(lambda pid=worker: is_gone(pid), "the worker to end")
     assert process.returncode == 130
     assert "Run the same command to go on" in errors
     assert "Traceback" not in errors

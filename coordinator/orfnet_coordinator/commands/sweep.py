@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from orfnet.errors import RunError
+from orfnet_coordinator.commands.options import Assignments, ScenarioFile
 
 if TYPE_CHECKING:
     from orfnet.sweeps.results import Sweep
@@ -14,26 +15,18 @@ if TYPE_CHECKING:
 _MOST_LINES = 20
 _INTERRUPTED = 130
 
-Processes = Annotated[
+Workers = Annotated[
     int | None, typer.Option(metavar="K", help="Worker processes. By default one per core.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
 ]
 
 
 def sweep(
-    scenario: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO]", help="By default the built-in one.")
-    ] = None,
+    scenario: ScenarioFile = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=A,B,C", help="A key and the values to try. Repeat for a grid."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Replace one key in every cell."),
-    ] = None,
+    assignments: Assignments = None,
     seeds: Annotated[
         int, typer.Option(metavar="N", help="Seeds per cell, counting up from the scenario's.")
     ] = 10,
@@ -47,8 +40,10 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default a folder under sweeps/.")
     ] = None,
-    processes: Processes = None,
-    scheduler: Scheduler = None,
+    processes: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this scheduler's Dask cluster.")
+    ] = None,
 ) -> None:
     """Simulate a grid of settings on many seeds, and rank them. Run it again to resume."""
     from orfnet.scenario.sources import parse_assignments
