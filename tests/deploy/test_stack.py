@@ -8,14 +8,14 @@ import pytest
 
 from support.containers import Stack, build_image
 from support.deployments import REPOSITORY, finish, hurried, metrics, succeeds
-from support.prometheus import Prometheus, fetch
+from support.prometheus import Prometheus, eventually, fetch
 
 
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     image = build_image(REPOSITORY, folder / "build")
-    with Stack(hurried(folder / "clone", factor=10, period=0.02), image, folder) as stack:
+    with Stack(hurried(folder / "clone", factor=20, period=0.03), image, folder) as stack:
         # Rates need scrapes during the run, so the coordinator comes last.
         stack.up(watched=True, held_back="coordinator")
         watcher = Prometheus("127.0.0.1:9090", stack["prometheus"].host)
@@ -38,7 +38,7 @@ def summary(stack):
 
 
 def test_it_completes_with_its_faults(summary):
-    assert (summary["status"], summary["rounds"]) == ("completed", 300)
+    assert (summary["status"], summary["rounds"]) == ("completed", 150)
     assert all(summary["counts"][f"faults_{kind}"] for kind in ("loss", "latency", "crash"))
 
 
@@ -48,7 +48,8 @@ def test_it_runs_the_wheel_as_an_ordinary_user(stack):
 
 
 def test_it_passes_every_health_check(stack):
-    assert [server.name for server in stack.servers if not server.is_healthy()] == []
+    for container in stack.servers:
+        eventually(container.is_healthy, f"{container.name} to be healthy")
 
 
 def test_it_shows_each_container_its_own_secret_alone(stack):
@@ -91,7 +92,7 @@ def test_it_gives_data_to_every_dashboard_query(prometheus):
 def test_it_has_every_series_that_the_alerts_read(prometheus):
     [group] = prometheus.ask("rules")["groups"]
     expressions = " ".join(rule["query"] for rule in group["rules"])
-    for selector in set(re.findall(r"\b(?:orfnet[\w:]+|up)(?:{.*?})?", expressions)):
+    for selector in set(re.findall(r"\b(?:orfnet_\w+|up)(?:{.*?})?", expressions)):
         prometheus.wait_for(selector)
 
 

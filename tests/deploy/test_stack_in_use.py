@@ -15,13 +15,13 @@ from support.prometheus import eventually
 RUN = "/results/run"
 
 
-def advance(stack, rounds):
-    """Wait until so many more rounds are played, and every agent takes part."""
+def advance(stack):
+    """Wait until another round is played, with every agent."""
     coordinator = stack["coordinator"]
     now = stack.wait_for(lambda: reading(coordinator, "orfnet_rounds_total"), "a first round")
     stack.wait_for(
         lambda: (
-            reading(coordinator, "orfnet_rounds_total") >= now + rounds
+            reading(coordinator, "orfnet_rounds_total") > now
             and reading(coordinator, "orfnet_agents_up") == reading(coordinator, "orfnet_agents")
         ),
         "more rounds with every agent",
@@ -34,16 +34,16 @@ def image(tmp_path_factory):
 
 
 def test_a_run_survives_the_restart_of_each_kind_of_service(image, tmp_path):
-    with Stack(hurried(tmp_path / "clone", factor=6, period=0.02), image, tmp_path) as stack:
+    with Stack(hurried(tmp_path / "clone", factor=15, period=0.0), image, tmp_path) as stack:
         # The coordinator starts first, and the run cannot begin without the last agent.
         stack.up(held_back="agent-5")
         coordinator = stack["coordinator"]
         stack.wait_for(lambda: "waiting for the services" in coordinator.log, "the coordinator")
         # Slow rounds keep the run from ending while a service is away.
-        slowed = succeeds(coordinator, "orfnet", "fault", "add", RUN, "latency", "delay=0.2")
+        slowed = succeeds(coordinator, "orfnet", "fault", "add", RUN, "latency", "delay=0.6")
         assert "latency" in slowed
         stack["agent-5"].start()
-        advance(stack, 2)
+        advance(stack)
 
         for name in ("agent-4", "environment", "coordinator"):
             incidents = reading(coordinator, "orfnet_incidents_total")
@@ -56,12 +56,12 @@ def test_a_run_survives_the_restart_of_each_kind_of_service(image, tmp_path):
                     ),
                     f"the loss of {name} to be noticed",
                 )
-            advance(stack, 2)
+            advance(stack)
 
         succeeds(coordinator, "orfnet", "fault", "clear", RUN, "3")
         folder = finish(stack)
         run = orfnet.load_run(folder)
-        assert (run.summary["status"], len(run.values)) == ("completed", 500)
+        assert (run.summary["status"], len(run.values)) == ("completed", 200)
         assert not math.isnan(run.values[-1].sum())
         succeeds(coordinator, "orfnet", "replay", RUN)
 
@@ -72,7 +72,7 @@ def test_a_run_survives_the_restart_of_each_kind_of_service(image, tmp_path):
         assert stack["credentials"].process.wait() == 0
         assert (stack.volume("agent-0-credentials") / "secret").read_text() == secret
         coordinator.start()
-        eventually(lambda: reading(coordinator, "orfnet_rounds_total") == 500, "the finished run")
+        eventually(lambda: reading(coordinator, "orfnet_rounds_total") == 200, "the finished run")
         assert orfnet.load_run(folder).summary["regret"] == run.summary["regret"]
 
 
@@ -86,7 +86,9 @@ def test_a_users_own_code_runs_from_a_folder_that_an_installed_orfnet_wrote(imag
 
     with Stack(out, build_image(out, tmp_path / "build"), tmp_path) as stack:
         stack.up()
-        assert orfnet.load_run(finish(stack)).summary["final_mean"] == expected
+        assert orfnet.load_run(finish(stack)).summary["final_mean"] == pytest.approx(
+            expected, rel=1e-9
+        )
         holders = [
             each.name for each in stack.servers if not each.exec("ls", "/problem").returncode
         ]

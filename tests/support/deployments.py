@@ -69,8 +69,9 @@ def hurried(folder, factor, period):
     path = folder / "deploy/scenario/scenario.toml"
     scenario = tomllib.loads(path.read_text())
     scenario["rounds"] //= factor
-    scenario["network"]["period"] = period
-    scenario["coordinator"]["give_up"] = 240.0  # a loaded machine starts services slowly
+    # A loaded machine is slow to start services and to deliver messages.
+    scenario["network"] |= {"period": period, "deadline": 5.0, "patience": 30.0}
+    scenario["coordinator"]["give_up"] = 240.0
     for fault in scenario["faults"]:
         fault |= {"start": fault["start"] // factor, "stop": fault["stop"] // factor}
     path.write_text(tomli_w.dumps(scenario))

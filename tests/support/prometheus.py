@@ -36,7 +36,7 @@ def eventually(look, what, seconds=120):
                 return last
         except OSError as error:
             last = error
-        time.sleep(0.1)
+        time.sleep(0.2)
     pytest.fail(f"Gave up waiting for {what}. The last answer was {last!r}.")
 
 
