@@ -11,6 +11,8 @@ import orfnet
 from orfnet.rpc.addresses import Address
 from orfnet.rpc.web import serving_http
 from orfnet_coordinator.dashboard import live_app, write_report
+from support.cli import PATIENT, live_run
+from support.cli import orfnet as command
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -74,6 +76,8 @@ def test_a_report_shows_the_run(run, open_report):
     assert plotted(page, "regret", "data.at(-1).y") == run.metrics["regret_played"].tolist()
     page.locator("#events").get_by_role("button", name="crash").click()
     assert plotted(page, "consensus", "layout.xaxis.range") == [75, 175]
+    page.locator("#unzoom").click()
+    assert plotted(page, "consensus", "layout.xaxis.range") == [0, 200]
 
     page.set_viewport_size({"width": 360, "height": 700})
     expect(page.locator("#regret .main-svg").first).to_have_attribute("width", "318")
@@ -149,7 +153,10 @@ def test_the_live_page_follows_a_run_keeps_its_zoom_and_outlives_the_coordinator
         expect(rounds).to_have_text("180")
         assert plotted(page, "consensus", "layout.xaxis.range") == pytest.approx([25, 50], abs=1)
         expect(page.locator("#network .agent.dead")).to_have_text("7")
-        page.locator("#unzoom").click()
+        page.locator("#gradient").scroll_into_view_if_needed()
+        expect(page.locator("#gradient .xtick").last).to_have_text("50")
+        page.locator("#regret .nsewdrag").dblclick(force=True)
+        expect(page.locator("#unzoom")).to_be_hidden()
         assert plotted(page, "regret", "layout.xaxis.range") == [0, 180]
 
     expect(page.locator("#notices")).to_contain_text("The coordinator has gone")
@@ -160,3 +167,17 @@ def test_the_live_page_follows_a_run_keeps_its_zoom_and_outlives_the_coordinator
     with serving_http(address, CollectorRegistry(), app):
         expect(page.locator("#status")).to_have_text("completed")
         expect(page.locator("#notices")).to_be_empty()
+
+
+def test_a_real_run_shows_a_fault_added_as_it_goes(visit, tmp_path):
+    scenario = {"rounds": 100_000, "network": {"agents": 4, "period": 0.2, **PATIENT}}
+    with live_run(tmp_path, scenario, "--processes", 1) as live:
+        page = visit(live.page)
+        live.wait_for_round(1)
+        command("fault", "add", live.out, "crash", "agents=[2]")
+        expect(page.locator("#network .agent.dead")).to_have_text("2")
+        expect(page.locator("#events")).to_contain_text("crash agents [2]")
+        expect(page.locator("#round-time .scatterlayer .trace")).to_have_count(3)
+        live.process.terminate()
+        live.process.wait()
+    expect(page.locator("#notices")).to_contain_text("coordinator has gone")

@@ -24,7 +24,6 @@ function eventsCard(run) {
       ahead: start > run.summary.rounds,
     })),
     ...incidents.map(({ round, message }) => ({
-      title: "incident",
       tint: "incident",
       details: message,
       start: round,
@@ -46,8 +45,8 @@ function eventRow({ title, tint, details, start, stop, when, ahead }) {
   return element(
     "button.event",
     { onclick, disabled: Boolean(ahead) },
-    swatch(tint, title === "incident" ? "tick" : "dot"),
-    element("span", {}, element("b", {}, title), " ", details),
+    swatch(tint, title ? "dot" : "tick"),
+    element("span", {}, title && element("b", {}, `${title} `), details),
     element("span.when", {}, when),
   );
 }

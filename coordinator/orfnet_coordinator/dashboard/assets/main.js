@@ -4,6 +4,7 @@ const LIVE = document.documentElement.dataset.mode === "live";
 const POLL_MILLISECONDS = 1000;
 const PATIENCE_MILLISECONDS = 10_000;
 const LEADING_CHARTS = 4;
+const LOOKAHEAD_PIXELS = 100;
 
 const view = {
   runs: [],
@@ -61,7 +62,20 @@ function draw() {
     );
   }
   // Only now does each card have its size.
-  for (const { paint } of Object.values(rows).flat()) paint?.();
+  unpainted = new Set(Object.values(rows).flat());
+  paintCards();
+}
+
+let unpainted = new Set();
+
+/** A live page shares the machine with its run, so it paints only what is near the window. */
+function paintCards() {
+  for (const parts of unpainted) {
+    const { top, bottom } = parts.node.getBoundingClientRect();
+    if (LIVE && (bottom < -LOOKAHEAD_PIXELS || top > innerHeight + LOOKAHEAD_PIXELS)) continue;
+    unpainted.delete(parts);
+    parts.paint?.();
+  }
 }
 
 function emptyCard(run) {
@@ -144,6 +158,7 @@ addEventListener("resize", () => {
   clearTimeout(resizing);
   resizing = setTimeout(draw, 100);
 });
+addEventListener("scroll", paintCards);
 addEventListener("pointerdown", (event) => (pressing = event.button === 0), true);
 for (const type of ["pointerup", "pointercancel", "blur"])
   addEventListener(type, () => (pressing = false));

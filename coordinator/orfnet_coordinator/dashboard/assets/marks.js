@@ -5,12 +5,13 @@ const LETTER_PIXELS = 6.2;
 
 const faultTint = (kind) => `fault-${kind}`;
 
-/** The stretches of [from, to] in which some fault of each kind acts. */
-function faultSpans(faults, [from, to]) {
+/** The stretches of [from, to] in which some fault of each kind acts, none under `shortest`. */
+function faultSpans(faults, [from, to], shortest) {
   const spans = new Map();
   for (const fault of faults.toSorted((a, b) => a.start - b.start)) {
-    const [start, stop] = [Math.max(fault.start, from), Math.min(fault.stop ?? to, to)];
-    if (start >= stop) continue;
+    const [start, end] = [Math.max(fault.start, from), Math.min(fault.stop ?? to, to)];
+    if (start >= end) continue;
+    const stop = Math.min(Math.max(end, start + shortest), to);
     if (!spans.has(fault.kind)) spans.set(fault.kind, []);
     const last = spans.get(fault.kind).at(-1);
     if (last && start <= last[1]) last[1] = Math.max(last[1], stop);
@@ -22,6 +23,7 @@ function faultSpans(faults, [from, to]) {
 /** Shading in the plot and lanes above it, which need `headroom` pixels. */
 function faultMarks(run, range, width, labelled) {
   const [from, to] = range;
+  const roundsPerPixel = (to - from) / width;
   const lanePixels = labelled ? LANE_PIXELS.labelled : LANE_PIXELS.bare;
   const shapes = [];
   const annotations = [];
@@ -29,8 +31,8 @@ function faultMarks(run, range, width, labelled) {
   const boxes = (spans, low, high) =>
     spans.map(([a, b]) => `M${a},${low}H${b}V${high}H${a}Z`).join("");
 
-  for (const [kind, spans] of faultSpans(run.faults, range)) {
-    const labelRounds = labelled ? (((kind.length + 1) * LETTER_PIXELS) / width) * (to - from) : 0;
+  for (const [kind, spans] of faultSpans(run.faults, range, 2 * roundsPerPixel)) {
+    const labelRounds = labelled ? (kind.length + 1) * LETTER_PIXELS * roundsPerPixel : 0;
     const labelAt = Math.min(spans[0][0], to - labelRounds);
     let lane = laneEnds.findIndex((end) => end <= labelAt);
     if (lane < 0) lane = laneEnds.length;
@@ -62,7 +64,8 @@ function faultMarks(run, range, width, labelled) {
   if (incidents.length) {
     const path = incidents.map(({ round }) => `M${round},0V1`).join("");
     const line = { color: colour("incident"), width: 1, dash: "3px,3px" };
-    shapes.push({ type: "path", yref: "paper", path, line });
+    const opacity = Math.min(Math.max(4 / incidents.length, 0.15), 0.8);
+    shapes.push({ type: "path", yref: "paper", path, line, opacity, layer: "below" });
   }
   return { shapes, annotations, headroom: laneEnds.length * lanePixels };
 }

@@ -46,8 +46,10 @@ function listen(node) {
   );
   node.on("plotly_unhover", hideTooltip);
   node.addEventListener("pointerleave", hideTooltip);
+  // Redrawing waits until plotly has finished with the gesture.
   node.on("plotly_doubleclick", () => setTimeout(change, 0, { zoom: null }));
   node.on("plotly_relayout", (moved) => {
+    if (!Object.keys(moved).some((key) => key.startsWith("xaxis.range"))) return;
     const [from, to] = [0, 1].map(
       (end) => moved[`xaxis.range[${end}]`] ?? node.layout.xaxis.range[end],
     );
