@@ -29,7 +29,7 @@ def run(
     running, as in a notebook. An interrupt keeps what was done.
     """
     loaded = load_scenario(scenario)
-    if getattr(loaded.problem, "in_this_process_only", False):
+    if loaded.problem.in_this_process_only:
         raise InputError(
             "problem.objective: another process cannot import this object. Put it in a file and "
             "name it as 'file.py:name', or use orfnet.simulate."

@@ -51,7 +51,8 @@ def _orfnet(
 ) -> None:
     """Distributed online optimisation from one noisy value per round.
 
-    Exit status: 0 done, 1 the run failed or a replay differed, 2 bad input, 130 Ctrl-C.
+    Exit status: 0 done, 1 the run failed or a replay differed, 2 bad input, 130 or 143 a run was
+    cut short by Ctrl-C or SIGTERM.
     """
 
 

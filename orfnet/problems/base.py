@@ -142,6 +142,16 @@ class ProblemSettings(Settings):
         return {}
 
     @property
+    def sign(self) -> float:
+        """−1 where the user's objective is maximised. All that is recorded is a loss."""
+        return 1.0
+
+    @property
+    def in_this_process_only(self) -> bool:
+        """Whether it names an object that no other process could import."""
+        return False
+
+    @property
     def side_by_side(self) -> bool:
         """Whether one problem can serve several seeds at once."""
         return self.repeatable and not self.seconds_per_query

@@ -29,7 +29,7 @@ async def refusing(context: Context) -> AsyncIterator[None]:
     except OrfnetError as error:
         code, reason = grpc.StatusCode.ABORTED, str(error)
     except OSError as error:
-        code, reason = grpc.StatusCode.ABORTED, f"Cannot write its state: {error.strerror}."
+        code, reason = grpc.StatusCode.ABORTED, f"It cannot write its state: {error.strerror}."
     except (ValueError, LookupError, DecodeError) as error:
         code, reason = grpc.StatusCode.INVALID_ARGUMENT, f"Malformed message: {error}."
     else:

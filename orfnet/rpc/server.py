@@ -42,6 +42,7 @@ class Service(NamedTuple):
     add_to_server: Callable[[Any, grpc.aio.Server], None]
     servicer: object
     roles: Mapping[str, str]  # by method
+    close: Callable[[], None] | None = None  # called once it no longer serves
 
 
 @asynccontextmanager
@@ -76,6 +77,8 @@ async def serving(endpoint: Endpoint, services: Sequence[Service]) -> AsyncItera
     finally:
         await status.enter_graceful_shutdown()
         await server.stop(grace=None)  # streams last for a whole run, so there is no waiting
+        for close in filter(None, (service.close for service in services)):
+            close()
 
 
 def _bind(server: grpc.aio.Server, endpoint: Endpoint) -> Address:

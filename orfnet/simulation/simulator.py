@@ -86,20 +86,25 @@ def simulate(scenario: Source = None) -> Run:
 def simulate_seeds(scenario: Source, seeds: Sequence[int]) -> list[Run]:
     """One run per seed, each as `simulate` would give it, side by side wherever possible."""
     loaded = load_scenario(scenario)
-    network = loaded.network
-    # Faults, a user's objective and an exact schedule on a random graph each need their own run.
-    alone = (
-        loaded.faults
-        or network.changes != "none"
-        or loaded.algorithm.schedule == "exact"
-        or not loaded.problem.side_by_side
-    )
-    size = 1 if alone else _COORDINATES_PER_BATCH // (network.agents * loaded.problem.dimension)
-    size = max(size, 1)
+    size = seeds_side_by_side(loaded)
     batches = [[int(seed) for seed in seeds[k : k + size]] for k in range(0, len(seeds), size)]
     return [
         run for batch in batches for run in _simulate_together(_reseed(loaded, batch[0]), batch)
     ]
+
+
+def seeds_side_by_side(scenario: Scenario) -> int:
+    """How many seeds are best simulated as one network."""
+    network = scenario.network
+    # Faults, a user's objective and an exact schedule on a random graph each need their own run.
+    alone = (
+        scenario.faults
+        or network.changes != "none"
+        or scenario.algorithm.schedule == "exact"
+        or not scenario.problem.side_by_side
+    )
+    coordinates = network.agents * scenario.problem.dimension
+    return 1 if alone else max(_COORDINATES_PER_BATCH // coordinates, 1)
 
 
 def _reseed(scenario: Scenario, seed: int) -> Scenario:

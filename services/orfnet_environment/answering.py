@@ -53,8 +53,13 @@ class Answerer:
         reserve(t, slot, agents.start, points, np.full(len(points), np.nan))
         task = asyncio.create_task(self._play_in_thread(t, slot, agents, points))
         self._under_way[task] = (t, slot, agents)
-        task.add_done_callback(self._under_way.pop)
+        task.add_done_callback(self._forget)
         return await asyncio.shield(task)  # a caller that hangs up will ask again
+
+    def _forget(self, task: asyncio.Task[Floats]) -> None:
+        del self._under_way[task]
+        if not task.cancelled():
+            task.exception()  # its caller may be gone, and asyncio would print a traceback
 
     async def _play_in_thread(self, t: int, slot: int, agents: slice, points: Floats) -> Floats:
         truth = await asyncio.get_running_loop().run_in_executor(

@@ -105,6 +105,9 @@ class Environment:
         self._tallies.counts["scored_rounds"] += len(iterates)
         return ScoreResponse(scores=pack_all(scores), state=pack_all(state))
 
+    def close(self) -> None:
+        self._oracle.problem.close()
+
     def _oracle_for(self, request: BeginRequest) -> Oracle:
         same_length = request.rounds == self._scenario.rounds
         self._scenario = replace(self._scenario, rounds=request.rounds)

@@ -74,5 +74,6 @@ def environment_services(
             scoring_pb2_grpc.add_ScoringServiceServicer_to_server,
             _Scoring(environment),
             {"Begin": COORDINATOR, "Score": COORDINATOR},
+            environment.close,
         ),
     ]

@@ -49,8 +49,7 @@ def test_faults_added_to_a_live_run_are_recorded_like_planned_ones(tmp_path):
         orfnet("fault", "clear", live.out, 9, status=2)
         orfnet("fault", "clear", live.out, 0)
         live.wait_for_round(live.metric("orfnet_rounds_total") + 100)
-        live.process.terminate()
-        run = live.finish()
+        run = live.stop()
     assert added.startswith("0: loss from round")
     assert "Did you mean 'probability'?" in typo
     assert "1: crash" in listed

@@ -48,8 +48,7 @@ def test_the_others_go_on_and_a_lost_agent_rejoins(tmp_path, blow):
         live.wait_for_output("has rejoined")
         live.wait_for_round(live.metric("orfnet_rounds_total") + 30)
         assert live.services()[0]["pid"] != pid
-        live.process.terminate()
-        run = live.finish()
+        run = live.stop()
     assert (run.metrics["agents_up"] == 2).any()
     assert (run.metrics["agents_up"][-20:] == 4).any()
     assert "agents 0 to 1" in run.summary["incidents"][0]["message"]

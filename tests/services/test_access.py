@@ -154,8 +154,7 @@ def test_a_local_run_guards_itself_and_shows_no_secret(tmp_path):
             name = "agent-0" if listed["role"] == "agent" else listed["role"]
             with channel, refused("UNAUTHENTICATED"):
                 call((None, {name: channel}), name, METHODS[name][0], "")
-        live.process.terminate()
-        live.finish()
+        live.stop()
     logs = "".join(path.read_text() for path in (live.out / "logs").iterdir())
     assert SECRET.search(token)
     assert not SECRET.search(live.output + logs)

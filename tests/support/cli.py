@@ -60,7 +60,9 @@ class Live:
 
     @property
     def page(self):
-        return eventually(lambda: re.search(r"http://\S+", self.output), "the page's address")[0]
+        return eventually(lambda: re.search(r"http://[\d.:]+/", self.output), "the page's address")[
+            0
+        ]
 
     def services(self):
         listing = self.out / "services.json"
@@ -75,6 +77,11 @@ class Live:
 
     def wait_for_output(self, text):
         eventually(lambda: text in self.output, repr(text))
+
+    def stop(self):
+        """Cut the run short."""
+        self.process.terminate()
+        return self.finish(status=143)
 
     def finish(self, status=0):
         assert self.process.wait() == status, self.output

@@ -75,18 +75,22 @@ class Child(Member):
         if len(restarts) == _MOST_RESTARTS and time.monotonic() - restarts[0] < _RESTART_SECONDS:
             raise RunError(f"{self.title} keeps dying. See {self._log}.")
         restarts.append(time.monotonic())
-        await self.stop(seconds=0.0)
+        await self.stop(gently=False)
         await self.start()
         self._moved()
         recorder.note(f"{self.title} was restarted.")
 
-    async def stop(self, seconds: float = _EXIT_SECONDS) -> None:
+    async def stop(self, gently: bool = True) -> None:
         if (process := self._process) is None or self._relay is None:
             return
-        if seconds and process.returncode is None:
+        if gently and process.returncode is None:
             with suppress(ProcessLookupError):
                 os.kill(process.pid, signal.SIGTERM)
-            await asyncio.wait([self._relay], timeout=seconds)
+            # A plant gets as long to go to a safe state as it gets for a call.
+            closing = (
+                0.0 if self.agents else self._stage.recorder.scenario.problem.seconds_per_query
+            )
+            await asyncio.wait([self._relay], timeout=_EXIT_SECONDS + closing)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)  # and whatever an objective has started
         with suppress(TimeoutError):

@@ -57,7 +57,7 @@ class Member:
 
     def failure(self, code: grpc.StatusCode, reason: str | None) -> RunError | Setback:
         if code in _FINAL:
-            return RunError(f"{self.title} cannot go on. {reason}{_FINAL[code]}")
+            return RunError(f"{self.name} at {self.address} reports: {reason}{_FINAL[code]}")
         return Setback(f"{self.title} does not answer: {reason or code.name}")
 
     async def answer(self, call: Awaitable[T], scenario: Scenario, tls: Tls | None) -> T:

@@ -1,6 +1,5 @@
 """`orfnet run`, `orfnet resume` and `orfnet replay`."""
 
-import signal
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -106,5 +105,5 @@ def _play(recorder: "Recorder", build: "EngineBuilder", metrics_port: int, linge
     from orfnet_coordinator.terminal.audience import Terminal
 
     endpoint = Endpoint(metrics=Address(LOOPBACK, metrics_port), credentials=Credentials.generate())
-    if asyncio.run(conduct(recorder, build, endpoint, Terminal(), linger)) == signal.SIGINT:
-        raise typer.Exit(128 + signal.SIGINT)
+    if cut_short := asyncio.run(conduct(recorder, build, endpoint, Terminal(), linger)):
+        raise typer.Exit(128 + cut_short)

@@ -80,12 +80,12 @@ class Terminal:
         bar = Progress(*columns, regret, console=self._errors, auto_refresh=False, transient=True)
         task = stack.enter_context(bar).add_task("starting", total=recorder.scenario.rounds)
         return lambda: bar.update(
-            task, completed=recorder.rounds, description=headline(recorder.last_known), refresh=True
+            task, completed=recorder.rounds, description=_standing(recorder), refresh=True
         )
 
     def _line(self, recorder: Recorder) -> None:
         done = f"{recorder.rounds:,}/{recorder.scenario.rounds:,}"
-        self._errors.say(f"round {done}  {headline(recorder.last_known)}")
+        self._errors.say(f"round {done}  {_standing(recorder)}")
 
 
 class Logbook:
@@ -94,7 +94,7 @@ class Logbook:
     @asynccontextmanager
     async def watching(self, recorder: Recorder, page: str) -> AsyncIterator[None]:
         def progress() -> None:
-            figures = {"round": recorder.rounds, "standing": headline(recorder.last_known)}
+            figures = {"round": recorder.rounds, "standing": _standing(recorder)}
             log.info("progress", extra=figures)
 
         log.info("serving", extra={"page": page, "folder": recorder.folder})
@@ -104,6 +104,10 @@ class Logbook:
     def conclude(self, recorder: Recorder, linger: float) -> None:
         outcome = {name: recorder.summary()[name] for name in ("rounds", "regret", "error")}
         log.log(logging.ERROR if recorder.error else logging.INFO, recorder.status, extra=outcome)
+
+
+def _standing(recorder: Recorder) -> str:
+    return headline(recorder.scenario, recorder.last_known)
 
 
 def _log_to_folder(recorder: Recorder, stack: ExitStack) -> None:

@@ -35,17 +35,25 @@ def describe_scenario(scenario: Scenario) -> str:
     return ", ".join(parts)
 
 
-def headline(known: Mapping[str, float]) -> str:
+def headline(scenario: Scenario, known: Mapping[str, float]) -> str:
     """The most telling figure that the problem has, given the latest value of each column."""
-    for column in ("regret_dynamic", "regret_network", "loss", "observed"):
+    for kind in ("dynamic", "network"):
+        if f"regret_{kind}" in known:
+            return f"{kind} regret {figure(known[f'regret_{kind}'])}"
+    for column in ("loss", "observed"):
         if column in known:
-            name = " ".join(reversed(column.split("_")))
-            return f"{name} {figure(known[column])}"
+            return f"{_name(scenario, column)} {figure(scenario.problem.sign * known[column])}"
     return ""
 
 
+def _name(scenario: Scenario, column: str) -> str:
+    """An objective that is maximised is shown as the user knows it, and not negated."""
+    noun = "loss" if scenario.problem.sign > 0 else "value"
+    return noun if column == "loss" else f"observed {noun}"
+
+
 def summarise(run: Run) -> Iterator[str]:
-    summary, folder = run.summary, run.folder
+    summary, folder, sign = run.summary, run.folder, run.scenario.problem.sign
     assert folder is not None
     rate = summary["rounds_per_second"]
     yield (
@@ -59,17 +67,18 @@ def summarise(run: Run) -> Iterator[str]:
     counts = summary["counts"]
     lost = max(counts["messages_sent"] - counts["messages_delivered"], 0)
     loss = "loss" if summary["mean_loss"] is not None else "observed"
+    mean = summary[f"mean_{loss}"]
     rows = {
         "Regret": ", ".join(regrets[:4]),
-        f"Mean {loss}": summary[f"mean_{loss}"] is not None and figure(summary[f"mean_{loss}"]),
+        f"Mean {_name(run.scenario, loss)}": mean is not None and figure(sign * mean),
         "Consensus error": figure(summary["consensus_error"]),
-        "Recommended x": _vector(summary["recommended"]),
+        "Recommended x": summary["mean_observed"] is not None and _vector(summary["recommended"]),
         "Undelivered": lost and f"{lost:,} of {count(counts['messages_sent'], 'message')}",
         "Missed": (missed := counts["missed_observations"]) and count(missed, "observation"),
         "Report": (folder / layout.REPORT).exists() and folder / layout.REPORT,
         "To go on": summary["status"] != "completed" and f"orfnet resume {quote(str(folder))}",
     }
-    yield from (f"{name:<16} {value}" for name, value in rows.items() if value)
+    yield from (f"{name:<19} {value}" for name, value in rows.items() if value)
 
 
 def _chart(run: Run) -> Iterator[str]:
@@ -83,9 +92,10 @@ def _chart(run: Run) -> Iterator[str]:
         levels = np.diff(regret, prepend=0.0) / np.diff(done[ends], prepend=0.0)
     else:
         column = "loss" if np.isfinite(run.metrics["loss"]).any() else "observed"
-        title = {"loss": "Loss per agent", "observed": "Observed loss per agent"}[column]
+        title = f"{_name(run.scenario, column).capitalize()} per agent"
         parts = [part[np.isfinite(part)] for part in np.split(run.metrics[column], ends[:-1] + 1)]
         levels = np.array([part.mean() if len(part) else np.nan for part in parts])
+        levels *= run.scenario.problem.sign
     if not np.isfinite(levels).all():
         return
     yield f"\n{title}"
