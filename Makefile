@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STUBS ?= .
 
-.PHONY: run test lint format proto reproduce bench clean
+.PHONY: run test lint format proto deploy reproduce bench clean
 
 run: $(VENV)/.has-plots  ## Run the built-in scenario, or: make run ARGS="my.toml --engine sim"
 	$(BIN)/orfnet run $(ARGS)
@@ -26,6 +26,9 @@ proto: $(VENV)/.has-test
 	PATH="$(abspath $(BIN)):$$PATH" python -m grpc_tools.protoc -I proto \
 		--python_out=$(STUBS) --grpc_python_out=$(STUBS) \
 		--mypy_out=quiet:$(STUBS) --mypy_grpc_out=quiet,only_async:$(STUBS) proto/orfnet/v1/*.proto
+
+deploy: $(VENV)/.has-plots  ## Write docker-compose.yml, Dockerfile and deploy/ afresh
+	$(BIN)/orfnet compose --out . --force
 
 reproduce: $(VENV)/.has-plots
 	$(BIN)/orfnet reproduce $(ARGS)

@@ -1,6 +1,7 @@
 import asyncio
 import shutil
 import stat
+from dataclasses import replace
 
 import pytest
 from cryptography import x509
@@ -8,7 +9,7 @@ from cryptography.x509.verification import PolicyBuilder, Store
 
 from orfnet.errors import InputError
 from orfnet.rpc.channels import is_serving
-from orfnet.rpc.credentials import Credentials, Tls
+from orfnet.rpc.credentials import Credentials
 from orfnet.rpc.server import Endpoint, serving
 from orfnet_coordinator.commands.deploy import certs
 
@@ -108,10 +109,10 @@ def test_mutual_tls_admits_the_cluster_and_refuses_a_stranger(ring, tmp_path):
     theirs = Credentials.load(tmp_path / "other/agent-0").tls
     callers = {
         # These two trust the server, so it is the server that refuses.
-        "a stranger's certificate": Tls(ours.authority, theirs.certificate, theirs.key),
-        "no certificate": Tls(ours.authority, None, None),
+        "a stranger's certificate": replace(theirs, authority=ours.authority),
+        "no certificate": replace(ours, certificate=None, key=None),
         "no TLS": None,
-        "one who trusts another authority": Tls(theirs.authority, ours.certificate, ours.key),
+        "one who trusts another authority": replace(ours, authority=theirs.authority),
         "a member": ours,
     }
 

@@ -11,7 +11,7 @@ import yaml
 
 from orfnet.errors import InputError
 from orfnet.scenario.loading import load_scenario, load_stored_scenario
-from orfnet_coordinator.commands.deploy import compose, k8s
+from orfnet_coordinator.commands.deploy import certs, compose, k8s
 from support.deployments import REPOSITORY, users_project
 
 
@@ -48,7 +48,7 @@ def test_the_committed_files_are_the_output_of_orfnet_compose(out):
     del generated[wheel]
     generated["Dockerfile"] = generated["Dockerfile"].replace(wheel.encode(), b".")
     stale = [name for name, text in generated.items() if (REPOSITORY / name).read_bytes() != text]
-    assert not stale, "Run: orfnet compose --out . --force"
+    assert not stale, "Run: make deploy"
     assert {f"deploy/{name}" for name in contents(REPOSITORY / "deploy")} <= generated.keys()
 
 
@@ -90,6 +90,24 @@ def test_the_objective_and_what_it_imports_go_to_the_environment_alone(tmp_path,
     assert [name for name in mounts if "problem" in mounts[name]] == ["environment"]
     assert [name for name in mounts if "scenario" in mounts[name]] == ["coordinator", "environment"]
     assert not any(str(tmp_path).encode() in text for text in contents(out).values())
+
+
+def test_including_a_whole_project_leaves_out_secrets_and_deployments(tmp_path):
+    scenario, _ = users_project(tmp_path)
+    mine = contents(tmp_path).keys()
+    written(tmp_path / ".env", "PASSWORD=mine")
+    certs(tmp_path / "keys")
+    k8s(out=tmp_path / "earlier")
+    for _ in range(2):
+        compose(scenario, tmp_path / "out", include=[tmp_path])
+        assert contents(tmp_path / "out/deploy/problem").keys() == mine
+
+
+def test_an_installed_objective_needs_no_files(out):
+    settings = ["kind=python", "objective=random:triangular", "dimension=1", f"import_path={out}"]
+    compose(out=out, assignments=[f"problem.{setting}" for setting in settings])
+    assert "/problem" not in " ".join(contents(out))
+    assert "import_path" not in (out / "deploy/scenario/scenario.toml").read_text()
 
 
 def test_a_data_file_is_copied_and_the_scenario_stays_the_same(tmp_path, out):

@@ -38,7 +38,7 @@ def test_a_run_survives_the_restart_of_each_kind_of_service(image, tmp_path):
         # The coordinator starts first, and the run cannot begin without the last agent.
         stack.up(held_back="agent-5")
         coordinator = stack["coordinator"]
-        stack.wait_for(lambda: "waiting for the services" in coordinator.log, "the coordinator")
+        stack.wait_for(coordinator.is_healthy, "the coordinator")
         # Slow rounds keep the run from ending while a service is away.
         slowed = succeeds(coordinator, "orfnet", "fault", "add", RUN, "latency", "delay=0.6")
         assert "latency" in slowed

@@ -88,6 +88,7 @@ def survives(written, read):
     return written == read
 
 
+@pytest.mark.filterwarnings("ignore:Prefer using dashboardv2")  # which older Grafanas cannot read
 @pytest.mark.parametrize("path", DASHBOARDS, ids=lambda path: path.stem)
 def test_grafanas_own_models_know_every_key_of_a_dashboard(path):
     register_default_plugins()

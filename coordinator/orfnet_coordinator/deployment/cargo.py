@@ -14,6 +14,7 @@ import tomli_w
 from orfnet import limits
 from orfnet.errors import InputError
 from orfnet.maths.estimators import is_users_own
+from orfnet.rpc.credentials import SECRET_FILE
 from orfnet.scenario.model import Scenario
 from orfnet_coordinator.deployment.imports import Imports
 
@@ -34,8 +35,8 @@ class Cargo:
         return tuple(folder for folder in folders if folder in filled)
 
 
-def pack(scenario: Scenario, included: Sequence[Path]) -> Cargo:
-    """`included` are further files and folders that the objective reads."""
+def pack(scenario: Scenario, included: Sequence[Path], out: Path) -> Cargo:
+    """`included` are further files and folders that the objective reads, `out` apart."""
     tables = scenario.to_dict()
     problem, named = tables["problem"], scenario.problem.files()
 
@@ -43,7 +44,9 @@ def pack(scenario: Scenario, included: Sequence[Path]) -> Cargo:
     for reference in (problem.get(key) for key in ("objective", "optimum")):
         if isinstance(reference, str):
             objective.follow_reference(reference, named.get("import_path"))
-    extra = [file for path in included for file in _files_in(path)]
+    if "import_path" in named and named["import_path"] not in objective.roots:
+        del named["import_path"], problem["import_path"]  # nothing is imported from there
+    extra = [file for path in included for file in _files_in(path, out.resolve())]
     data = [path for path in named.values() if path.is_file()]
     anchors = [*objective.roots, *(path.resolve() for path in included if path.is_dir())]
     copies, root = _gather("problem", [*objective.files, *data, *extra], anchors)
@@ -79,19 +82,28 @@ def _place(folder: str, path: Path, root: Path) -> PurePosixPath:
     return PurePosixPath(folder, *path.relative_to(root).parts)
 
 
-def _files_in(path: Path) -> list[Path]:
-    """The file itself, or a folder's files less hidden ones and Python's caches."""
+def _files_in(path: Path, out: Path) -> list[Path]:
+    """The file itself, or a folder's files less hidden ones."""
     if path.is_file():
         return [path.parent.resolve() / path.name]
     if not path.is_dir():
         raise InputError(f"--include: there is no file or folder {path}.")
     found: list[Path] = []
     for parent, folders, names in os.walk(path.resolve()):
-        folders[:] = [name for name in folders if not name.startswith((".", "__pycache__"))]
+        folders[:] = [name for name in folders if not _left_out(Path(parent, name), out)]
         found += [Path(parent, name) for name in names if not name.startswith(".")]
         if len(found) > _MOST_FILES:
             raise _too_much()
     return [file for file in found if file.is_file()]
+
+
+def _left_out(folder: Path, out: Path) -> bool:
+    """Caches, credentials and deployments, which `--include .` would otherwise sweep up."""
+    return (
+        folder.name.startswith((".", "__pycache__"))
+        or folder in (out / "deploy", out / "manifests")
+        or any((folder / sign).is_file() for sign in (SECRET_FILE, "deploy/requirements.txt"))
+    )
 
 
 def _too_much() -> InputError:

@@ -68,7 +68,7 @@ def _plan(order: Order) -> Plan:
     scenario = load_scenario(source, parse_assignments(order.assignments))
     check_reachable(scenario)
     processes = count_processes(scenario, order.processes)
-    return Plan(scenario, pack(scenario, order.included), processes)
+    return Plan(scenario, pack(scenario, order.included, order.out), processes)
 
 
 def _write(order: Order, plan: Plan, files: Files) -> None:
@@ -96,7 +96,10 @@ def _delivery(tag: str) -> str:
 
 def _report(order: Order, plan: Plan) -> list[str]:
     agents, cargo = plan.scenario.network.agents, plan.cargo
-    lines = [f"Wrote {order.out}: {agents:,} agents in {plan.processes} containers."]
+    lines = [
+        *plan.scenario.notes,
+        f"Wrote {order.out} (agents: {agents:,}, agent containers: {plan.processes}).",
+    ]
     for folder, readers in (("problem", "the environment alone"), ("estimator", "every service")):
         if count := sum(place.parts[0] == folder for place in cargo.copies):
             lines.append(f"Copied {count:,} of your files to deploy/{folder}, for {readers}.")
