@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from orfnet.arrays import Floats, Mask, State, dot
 from orfnet.maths.graphs import Neighbourhood
@@ -24,6 +23,8 @@ class Average:
     extra_width = 0  # what a message holds beyond the shared vector
 
     def __init__(self, around: Neighbourhood, dimension: int, suspects: int) -> None:
+        from scipy.sparse import csr_array  # slow to import, and the environment never mixes
+
         self._around = around
         self._dimension = dimension
         self._suspects = suspects

@@ -79,7 +79,7 @@ def test_iterates_are_feasible_and_each_agent_queries_once(faults, network, algo
     simulation.oracle.evaluate = counting
     block, _ = simulation.advance(range(STORM + 10))
     assert (np.linalg.norm(block.iterates, axis=2) <= 3 + 1e-9).all()
-    assert queries == dict.fromkeys(np.argwhere(block.status == PRESENT).tolist(), 1)
+    assert queries == Counter(map(tuple, np.argwhere(block.status == PRESENT).tolist()))
 
 
 @settings(max_examples=40)

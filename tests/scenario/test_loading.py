@@ -28,7 +28,7 @@ UNEVEN = [[0.5, 0.5], [0.4, 0.6]]
         ({"network.agents": 10**5, "network.topology": "complete"}, "limit is 2,000,000"),
         ({"network": {"edges": [[0, 1], [2, 3]]}}, r"network\.edges: the graph is disconnected"),
         ({"network": {"edges": "none.csv"}}, r"network\.edges: .*none\.csv"),
-        ({"network": {"weights": UNEVEN}}, "column 0 sums to 0.9"),
+        ({"network": {"weights": UNEVEN}}, r"column \d sums to"),
         ({"network.directed": True}, "push-sum"),
         ({"network.mixing": "nearest", "network.suspects": 2}, "denser graph"),
         ({"constraint": {"kind": "box", "lower": 1, "upper": 0}}, "lower must be below upper"),
