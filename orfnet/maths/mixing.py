@@ -106,40 +106,32 @@ class PushSum(Average):
 
 
 class Nearest(Average):
-    """Ignore the `suspects` messages farthest from the agent's own, and average as usual."""
+    """Ignore the `suspects` neighbours whose messages lie farthest from our own, on average.
+
+    One-point estimates scatter honest messages widely, and a liar can hide in one round's
+    scatter, which defeats a trimmed mean. But to move the network it must pull the same way for
+    long, and that does not average out.
+    """
+
+    _MEMORY = 50  # rounds
+
+    def init(self, width: int) -> State:
+        return {"link.pull": np.zeros((len(self._around.senders), self._dimension))}
 
     def combine(self, state: State, shared: Floats, inbox: Inbox) -> tuple[State, Floats]:
-        rows = self._around.rows
+        rows, pull = self._around.rows, state["link.pull"]
         gaps = (inbox.messages - shared[rows])[:, : self._dimension]
-        farthest_first = np.lexsort((np.where(inbox.heard, -dot(gaps, gaps), np.inf), rows))
+        pull = pull + inbox.heard[:, None] * (gaps - pull) / self._MEMORY
+        # A liar that is silent in this round keeps its place among the suspects.
+        farthest_first = np.lexsort((-dot(pull, pull), rows))
         rank = np.empty(len(rows), dtype=np.int64)
         rank[farthest_first] = np.arange(len(rows)) - self._around.offsets[rows]
-        trusted = inbox.heard & (rank >= self._suspects)
-        return super().combine(state, shared, Inbox(inbox.messages, trusted))
-
-
-class TrimmedMean(Average):
-    """Per coordinate, the mean of own and heard values, less the `suspects` lowest and highest."""
-
-    def combine(self, state: State, shared: Floats, inbox: Inbox) -> tuple[State, Floats]:
-        rows, offsets = self._around.rows, self._around.offsets
-        seats = int(np.diff(offsets).max()) + 1
-        values = np.full((len(shared), seats, shared.shape[1]), np.inf)
-        values[:, 0] = shared
-        seat = np.arange(len(rows)) - offsets[rows] + 1
-        values[rows[inbox.heard], seat[inbox.heard]] = inbox.messages[inbox.heard]
-        values.sort(axis=1)
-        count = 1 + np.bincount(rows[inbox.heard], minlength=len(shared))[:, None]
-        kept = (np.arange(seats) >= self._suspects) & (np.arange(seats) < count - self._suspects)
-        total = np.where(kept[..., None], values, 0.0).cumsum(axis=1)[:, -1]
-        # With too few voices to outvote the suspects, the agent trusts only itself.
-        voices = count - 2 * self._suspects
-        return state, np.where(voices > 0, total / np.maximum(voices, 1), shared)
+        trusted = Inbox(inbox.messages, inbox.heard & (rank >= self._suspects))
+        return super().combine({"link.pull": pull}, shared, trusted)
 
 
 MIXERS: dict[str, type[Average]] = {
     "average": Average,
     "push-sum": PushSum,
     "nearest": Nearest,
-    "trimmed-mean": TrimmedMean,
 }

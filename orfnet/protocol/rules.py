@@ -18,7 +18,7 @@ from orfnet.settings import Settings
 class Exchange(Timing):
     """The keys of `[network]` that say how neighbours talk."""
 
-    mixing: Literal["average", "push-sum", "nearest", "trimmed-mean"] = "average"
+    mixing: Literal["average", "push-sum", "nearest"] = "average"
     suspects: Annotated[int, Field(ge=1, le=limits.AGENTS)] = 1
     quantise: Annotated[int, Field(ge=0, le=16)] = 0  # bits per coordinate; 0 is exact
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from pydantic_core import to_json
 
 from orfnet.arrays import Array, State
 from orfnet.errors import InputError
@@ -111,10 +112,10 @@ class RunWriter:
     def append(self, arrays: State, rows: State, orphans: Sequence[Orphan]) -> None:
         for name, array in arrays.items():
             self.arrays[name] = (array.dtype.str, list(array.shape[1:]))
-            self._append(layout.array_file(name), array.tobytes())
+            self._append(layout.array_file(name), np.ascontiguousarray(array).data)
         for orphan in orphans:
             self._append(layout.ORPHANS, orphan.to_line())
-        self._append(layout.METRICS, _csv_lines(rows).encode())
+        self._append(layout.METRICS, _csv_lines(rows))
 
     def sync(self) -> dict[str, int]:
         """Put everything on disk, and return the files' sizes."""
@@ -130,19 +131,22 @@ class RunWriter:
             with suppress(OSError):  # what a full disk refused lies after the checkpoint
                 file.close()
 
-    def _append(self, name: str, data: bytes) -> None:
+    def _append(self, name: str, data: bytes | memoryview) -> None:
         if name not in self._files:
             self._files[name] = (self.folder / name).open("wb")
         self._files[name].write(data)
         self._files[name].flush()
 
 
-def _csv_lines(rows: State) -> str:
+def _csv_lines(rows: State) -> bytes:
     """Each number with the digits that read back exactly, and an empty cell for an unknown one."""
-    cells = [_cells(rows[name]) for name in COLUMNS]
-    return "".join(",".join(row) + "\n" for row in zip(*cells, strict=True)).replace("nan", "")
+    table = list(zip(*(_cells(rows[name]) for name in COLUMNS), strict=True))
+    # By way of JSON, because pydantic prints floats ten times as fast as Python does.
+    nested = to_json(table, inf_nan_mode="null")
+    return nested[2:-2].replace(b"],[", b"\n").replace(b"null", b"") + b"\n" if table else b""
 
 
-def _cells(column: Array) -> list[str]:
+def _cells(column: Array) -> list[float]:
     whole = np.abs(column).max(initial=0) < 2**53 and (column == np.floor(column)).all()
-    return list(map(str, (column.astype(np.int64) if whole else column).tolist()))
+    cells: list[float] = (column.astype(np.int64) if whole else column).tolist()
+    return cells

@@ -62,20 +62,16 @@ def check_scenario(scenario: Scenario, open_files: bool) -> None:
 def _check_traffic(scenario: Scenario) -> None:
     graph, network = scenario.graph, scenario.network
     degrees = np.bincount(graph.receivers, minlength=graph.agents)
-    links = len(graph.senders)
-    if network.mixing == "trimmed-mean":
-        links = graph.agents * int(degrees.max())  # it pads every agent to the largest degree
-    held = (links + graph.agents * network.max_age) * scenario.problem.dimension
+    held = (len(graph.senders) + graph.agents * network.max_age) * scenario.problem.dimension
     if held > limits.LINK_COORDINATES:
         raise InputError(
             f"network.topology: the messages held at once have {held:,} numbers, and the limit is "
             f"{limits.LINK_COORDINATES:,}. Use a sparser graph or a lower dimension."
         )
-    needed = {"nearest": network.suspects + 1, "trimmed-mean": 2 * network.suspects}
-    if degrees.min() < needed.get(network.mixing, 0):
+    if network.mixing == "nearest" and degrees.min() <= network.suspects:
         raise InputError(
-            f"network.suspects: {network.mixing} needs {needed[network.mixing]} neighbours per "
-            f"agent, but agent {degrees.argmin()} has {degrees.min()}. Use a denser graph."
+            f"network.suspects: to ignore {network.suspects}, an agent needs more neighbours, "
+            f"but agent {degrees.argmin()} has {degrees.min()}. Use a denser graph."
         )
 
 

@@ -105,8 +105,8 @@ def _check_exchange(network: Network) -> None:
             "network.directed: Metropolis weights need links both ways. Set network.mixing to "
             "'push-sum', or give doubly stochastic network.weights."
         )
-    if own_weights and network.mixing in ("push-sum", "trimmed-mean"):
-        raise InputError(f"network.weights: {network.mixing} sets its own weights. Remove them.")
+    if own_weights and push_sum:
+        raise InputError("network.weights: push-sum sets its own weights. Remove them.")
     if push_sum and network.quantise:
         raise InputError(
             "network.quantise: push-sum sends running sums, which rounding would ruin. "

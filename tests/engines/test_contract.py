@@ -38,8 +38,7 @@ EVERY_FAULT = [
 NETWORKS = {
     "quantised": {"quantise": 4, "changes": "random"},
     "push-sum": {"mixing": "push-sum", "directed": True, "policy": "all"},
-    "nearest": {"mixing": "nearest", "topology": "complete"},
-    "trimmed-mean": {"mixing": "trimmed-mean", "topology": "complete", "changes": "rotate"},
+    "nearest": {"mixing": "nearest", "topology": "complete", "changes": "rotate"},
 }
 
 

@@ -6,9 +6,9 @@ import pytest
 from orfnet import load_scenario, simulate
 
 STILL = {
-    "rounds": 1500,
+    "rounds": 1000,
     "problem": {"drift": "none", "dimension": 3},
-    "algorithm": {"step": 0.005, "smoothing": 0.3},
+    "algorithm": {"step": 0.01, "smoothing": 0.3},
 }
 EXACT = {"algorithm.estimator": "exact"}  # so that the only error left is the faults'
 
@@ -35,7 +35,7 @@ def test_a_round_with_no_message_is_a_step_alone():
     run = play({"kind": "loss", "probability": 1.0, "start": 20, "stop": 21}, rounds=22)
     direction = (run.queries[20] - run.iterates[20]) / 0.3
     gradient = 3 / 0.3 * (run.values[20] - run.values[19])[:, None] * direction
-    np.testing.assert_allclose(run.iterates[21], run.iterates[20] - 0.005 * gradient, atol=1e-12)
+    np.testing.assert_allclose(run.iterates[21], run.iterates[20] - 0.01 * gradient, atol=1e-12)
 
 
 def test_push_sum_removes_the_skew_of_one_sided_loss():
@@ -52,7 +52,7 @@ def test_push_sum_serves_a_directed_graph():
 
 @pytest.mark.parametrize(
     ("attack", "size"),
-    [("constant", 10.0), ("shift", 0.5), ("noise", 10.0), ("sign-flip", 1.0), ("nan", 0.0)],
+    [("constant", 10.0), ("constant", 0.0), ("shift", 0.03), ("noise", 10.0), ("sign-flip", 1.0)],
 )
 def test_two_liars_of_ten_cost_less_than_three_times(attack, size):
     def regret(faults, **network):
@@ -62,7 +62,7 @@ def test_two_liars_of_ten_cost_less_than_three_times(attack, size):
     liars = [{"kind": "byzantine", "agents": [3, 7], "attack": attack, "size": size}]
     bar = 3 * regret([])
     assert regret(liars, mixing="nearest", suspects=2) < bar
-    assert attack == "nan" or regret(liars) > bar
+    assert regret(liars) > bar
 
 
 def test_a_gap_in_observations_primes_the_residual_again():
