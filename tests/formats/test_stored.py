@@ -1,4 +1,4 @@
-"""What earlier releases wrote still opens. Never regenerate these files: add a folder per format."""
+"""What earlier releases wrote still opens. Never regenerate it: add a folder per format."""
 
 import shutil
 from pathlib import Path
