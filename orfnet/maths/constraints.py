@@ -31,6 +31,10 @@ class Constraint(Settings):
     def inradius(self, dimension: int) -> float:
         """The radius of the largest ball around the centre that stays in the set."""
 
+    @abstractmethod
+    def extent(self, dimension: int) -> float | Floats:
+        """The semi-axes of an ellipsoid around the centre that holds the set."""
+
     def centre(self, dimension: int) -> Floats:
         return np.zeros(dimension)
 
@@ -60,6 +64,9 @@ class Ball(Constraint):
         return self.radius * norms(direction)[..., 0]
 
     def inradius(self, dimension: int) -> float:
+        return self.radius
+
+    def extent(self, dimension: int) -> float:
         return self.radius
 
 
@@ -97,6 +104,10 @@ class Box(Constraint):
         lower, upper = self.bounds
         return float(np.min(upper - lower)) / 2
 
+    def extent(self, dimension: int) -> Floats:
+        lower, upper = self.bounds
+        return (upper - lower) / 2 * float(dimension**0.5)
+
     def centre(self, dimension: int) -> Floats:
         lower, upper = self.bounds
         return np.zeros(dimension) + (lower + upper) / 2
@@ -119,6 +130,9 @@ class Simplex(Constraint):
 
     def inradius(self, dimension: int) -> float:
         return self.total / float(np.sqrt(dimension * max(dimension - 1, 1)))
+
+    def extent(self, dimension: int) -> float:
+        return self.total
 
     def centre(self, dimension: int) -> Floats:
         return np.full(dimension, self.total / dimension)
@@ -151,6 +165,9 @@ class L1Ball(Constraint):
 
     def inradius(self, dimension: int) -> float:
         return self.radius / float(np.sqrt(dimension))
+
+    def extent(self, dimension: int) -> float:
+        return self.radius
 
 
 def _onto_simplex(x: Floats, total: float | Floats) -> Floats:

@@ -45,7 +45,7 @@ class Algorithm(Settings):
 
     def recipe(self, graph: Graph, dimension: int) -> Recipe:
         if self.self_tuning:
-            return Recipe(estimator=SELF_TUNING)
+            return Recipe(estimator=SELF_TUNING, agents=graph.agents)
         return Recipe(
             estimator=self.estimator,
             update=self.update or "convex",

@@ -1,60 +1,140 @@
-"""The self-tuning method."""
+"""The self-tuning method: a tracked control variate, with a `Tuner` to set its step and radius.
 
-from dataclasses import dataclass
-from functools import cached_property
+Lengths are in units of the set's extent, and values in units of the residuals' spread, so neither
+the sides of a box nor the loss's scale and level matter.
+"""
 
 import numpy as np
 
-from orfnet.arrays import Floats, State, dot
-from orfnet.maths.constraints import Box, Constraint
+from orfnet.arrays import Floats, State, choose_rows, dot, prefixed, section
+from orfnet.maths.constraints import Constraint
+from orfnet.maths.estimators.level import TINY, follow_level, has_warmed_up, init_level
 from orfnet.maths.methods.base import Feedback, Step
+from orfnet.maths.methods.tuner import Dials, Signals, Tuner
+
+_SWING = 0.55  # the squared radius varies by this share, which shows what exploring costs
+_LEAK = 0.007  # lets the tracked slope forget the error of a lost message
+_MOMENTUM = 0.24
+_LONGEST_STEP = 3.0  # radii
+_NUMBERS = ("spread", *Dials._fields)
 
 
-@dataclass(frozen=True)
 class SelfTuning:
-    """Residual feedback with a control variate, and steps in units of the typical residual."""
+    """An agent models its value as level + slope·offset + curvature·(swing of δ²).
 
-    constraint: Constraint
-    dimension: int
+    Its gradient estimate is the network's mean slope, which it tracks, plus (d/δ)·residual·u.
+    """
 
-    @property
-    def width(self) -> int:
-        return self.dimension + 1
-
-    @cached_property
-    def reach(self) -> Floats:
-        if isinstance(self.constraint, Box):
-            lower, upper = self.constraint.bounds
-            return (upper - lower) / 2
-        return np.array(self.constraint.inradius(self.dimension))
+    def __init__(self, constraint: Constraint, dimension: int, agents: int) -> None:
+        self.width = 2 * dimension + len(_NUMBERS)
+        self._constraint = constraint
+        self._extent = constraint.extent(dimension)
+        self._freedom = constraint.freedom(dimension)
+        self._tuner = Tuner(self._freedom, agents)
 
     def init(self, start: Floats) -> State:
-        vectors = {name: np.zeros_like(start) for name in ("slope", "query")}
-        numbers = {name: np.zeros(len(start)) for name in ("value", "spread")}
-        return {"x": self.constraint.project(start), **vectors, **numbers}
+        rows = len(start)
+        return {
+            "x": self._constraint.project(start),
+            **{name: np.zeros_like(start) for name in ("slope", "mean_slope", "path")},
+            **{name: np.zeros(rows) for name in ("curvature", "spread", "value", "unrest")},
+            **{name: np.full(rows, dial) for name, dial in self._tuner.first()._asdict().items()},
+            **prefixed("own", init_level(rows)),
+        }
 
     def ask(self, state: State, t: int, direction: Floats) -> Floats:
-        offset = self._smoothing(t) * self.constraint.tangent(direction)
-        query = (state["x"] + self.reach * offset)[None]
-        return self.constraint.project(query) if self.constraint.feasible_queries else query
+        reach = np.exp(state["log_radius"])[:, None] * (1 + _swing(t)) ** 0.5
+        offset = self._extent * reach * self._constraint.tangent(direction)
+        queries: Floats = (state["x"] + offset)[None]
+        return self._constraint.project(queries) if self._constraint.feasible_queries else queries
 
     def tell(self, state: State, t: int, feedback: Feedback) -> Step:
-        d, smoothing, query = self.dimension, self._smoothing(t), feedback.queries[0]
-        moved, offset = (query - state["query"]) / self.reach, (query - state["x"]) / self.reach
-        error = feedback.values[0] - state["value"] - dot(state["slope"], moved)
-        error = error * feedback.continued
-        spread = state["spread"] + (np.abs(error) - state["spread"]) * max(0.05, 1 / (t + 1))
-        surprise = (d / smoothing**2 * error)[:, None] * offset
-        gradient = (state["slope"] + surprise) * feedback.observed[:, None]
-        step = gradient * (smoothing**2 / (d * spread + 1e-200))[:, None] * 0.1 * feedback.gain
-        step = step / np.maximum(np.sqrt(dot(step, step)) / smoothing, 1.0)[:, None]
-        learnt = {"slope": state["slope"] + 0.1 / d * surprise, "query": query}
-        shared = np.hstack([state["x"] - self.reach * step, spread[:, None]])
-        return Step(state | learnt | {"value": feedback.values[0]}, shared, gradient / self.reach)
+        learnt = state | self._learn(state, t, feedback)
+        gradient = learnt.pop("gradient") * feedback.observed[:, None]
+        if not feedback.observed.all():
+            learnt = choose_rows(feedback.observed, learnt, state)
+
+        radius, pace = np.exp(state["log_radius"]), np.exp(state["log_pace"])
+        stride = pace * self._tuner.crowd**0.5 * radius
+        rate = stride * radius / (self._freedom * (learnt["spread"] + TINY))
+        longest = _LONGEST_STEP * radius / (np.sqrt(dot(gradient, gradient)) + TINY)
+        step = np.minimum(rate, longest)[:, None] * gradient - _MOMENTUM * state["path"]
+        point = state["x"] - self._extent * step
+        shared = np.column_stack([point, learnt["mean_slope"], *(learnt[n] for n in _NUMBERS)])
+        return Step(learnt, shared, gradient / self._extent)
 
     def merge(self, state: State, t: int, mixed: Floats) -> State:
-        x = self.constraint.project(mixed[:, :-1])
-        return state | {"x": x, "spread": np.abs(mixed[:, -1])}
+        dimension = state["x"].shape[1]
+        x = self._constraint.project(mixed[:, :dimension])
+        spread, *dials = mixed[:, 2 * dimension :].T
+        agreed = self._tuner.bounded(Dials(*dials))
+        memory = 0.3 * np.exp(agreed.log_pace / 2)[:, None]
+        return state | {
+            "x": x,
+            "mean_slope": mixed[:, dimension : 2 * dimension],
+            "path": state["path"] + memory * ((x - state["x"]) / self._extent - state["path"]),
+            "spread": np.abs(spread),
+            **agreed._asdict(),
+        }
 
-    def _smoothing(self, t: int) -> float:
-        return float(0.04 + 0.1 / (1 + t / 30))
+    def _learn(self, state: State, t: int, feedback: Feedback) -> State:
+        """Update the model and the dials from one value, and estimate the `gradient`."""
+        dials, before = Dials(*(state[name] for name in Dials._fields)), section("own", state)
+        radius, swing, value = np.exp(dials.log_radius), _swing(t), feedback.values[0]
+        offset = (feedback.queries[0] - state["x"]) / self._extent
+        cost = state["curvature"] * radius**2
+        memory = np.minimum(0.012 + 1.2 * np.exp(dials.log_pace), 0.5)
+        unexplained = value - dot(state["slope"], offset) - cost * swing
+        own = follow_level(before, unexplained, feedback.continued, memory)
+        # Averaged over neighbours, or each agent's loss would count by its own scale.
+        weight = np.maximum(0.4, 1 / np.maximum(own["count"], 1))
+        spread = state["spread"] + weight * (own["spread"] - state["spread"])
+
+        direction = self._constraint.tangent(feedback.direction)
+        surprise = (own["residual"] * (1 + swing) ** 0.5 / radius)[:, None] * direction
+        gradient = state["mean_slope"] + feedback.gain * self._freedom * surprise
+        change = (0.02 + self._tuner.haste(t)) * surprise
+        slope = state["slope"] + change
+        tracking = feedback.gain * (change + _LEAK * (slope - state["mean_slope"]))
+        extra_cost = own["residual"] * swing / _SWING**2
+
+        path = state["path"]
+        falling = -dot(gradient, path) / (np.sqrt(dot(path, path)) + TINY)
+        growth = np.log((own["spread"] + TINY) / (before["spread"] + TINY))
+        shock, unrest = _shock(before, own, state["unrest"])
+        flat = value == state["value"]
+        signals = Signals(
+            descent=falling * radius / (self._freedom**0.5 * (spread + TINY)),
+            cost=(cost + extra_cost) / (spread + TINY),
+            growth=growth * (has_warmed_up(before) & ~flat),
+            flat=flat,
+            shock=shock,
+        )
+        return {
+            "gradient": gradient,
+            "slope": slope,
+            "mean_slope": state["mean_slope"] + tracking,
+            "curvature": state["curvature"] + 0.02 * extra_cost / radius**2,
+            "spread": spread,
+            "value": value,
+            "unrest": unrest,
+            **self._tuner.adjust(dials, t, signals)._asdict(),
+            **prefixed("own", own),
+        }
+
+
+def _shock(before: State, after: State, unrest: Floats) -> tuple[Floats, Floats]:
+    """A lasting rise in the loss, against `unrest`, the mean squared error of a long past.
+
+    Once the radius is small, this is the only sign that the optimum has moved.
+    """
+    error = after["residual"] + after["excess"]
+    lasting = np.abs(after["excess"] - before["excess"]) < 0.3 * error
+    risen = lasting & (np.minimum(after["excess"], before["excess"]) > 0)
+    rarity = np.log(30 * unrest + error**2 + TINY) - np.log(30 * unrest + TINY)
+    return risen * rarity, unrest + 0.002 * (error**2 - unrest)
+
+
+def _swing(t: int) -> float:
+    """Up or down by the Thue–Morse sequence, which follows no trend or cycle of a plant's."""
+    return _SWING if t.bit_count() % 2 else -_SWING
