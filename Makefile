@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STUBS ?= .
 
-.PHONY: run test lint format proto deploy reproduce bench clean
+.PHONY: run test lint format proto deploy reproduce bench suite clean
 
 run: $(VENV)/.has-plots  ## Run the built-in scenario, or: make run ARGS="my.toml --engine sim"
 	$(BIN)/orfnet run $(ARGS)
@@ -35,6 +35,9 @@ reproduce: $(VENV)/.has-plots
 
 bench: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+suite: $(VENV)/.has-test
+	$(BIN)/python -m benchmarks.suite $(ARGS)
 
 clean:
 	rm -rf $(VENV) .venv-peers dist .*_cache

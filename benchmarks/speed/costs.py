@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from benchmarks.speed.ours import measure
-from benchmarks.speed.tables import number, print_table
+from benchmarks.tables import number, print_table
 
 # (rounds, agents, dimension, agent processes)
 _CASES = [

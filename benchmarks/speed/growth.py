@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import median
 
 from benchmarks.speed.ours import help_seconds, measure
-from benchmarks.speed.tables import interleaved, number, print_table, spread
+from benchmarks.tables import interleaved, number, print_table, spread
 
 # (rounds, agents, dimension), in steps of ten. The rounds fall only to keep the trials short.
 _LADDERS = {

@@ -6,7 +6,7 @@ from statistics import median
 from benchmarks.speed import peers
 from benchmarks.speed.bare import bare_rate
 from benchmarks.speed.ours import measure, sweep_rate
-from benchmarks.speed.tables import interleaved, print_table, spread
+from benchmarks.tables import interleaved, print_table, spread
 
 DISROPT = "DISROPT, 10 MPI ranks"
 # Each row of ours, the row that it is held against, and the least ratio that we aim for.

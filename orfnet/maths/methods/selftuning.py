@@ -13,6 +13,7 @@ from orfnet.maths.methods.base import Feedback, Step
 from orfnet.maths.methods.tuner import Dials, Signals, Tuner
 
 _SWING = 0.55  # the squared radius varies by this share, which shows what exploring costs
+_GOLDEN = 0.6180339887498949
 _LEAK = 0.007  # lets the tracked slope forget the error of a lost message
 _MOMENTUM = 0.24
 _LONGEST_STEP = 3.0  # radii
@@ -93,7 +94,7 @@ class SelfTuning:
         direction = self._constraint.tangent(feedback.direction)
         surprise = (own["residual"] * (1 + swing) ** 0.5 / radius)[:, None] * direction
         gradient = state["mean_slope"] + feedback.gain * self._freedom * surprise
-        change = (0.02 + self._tuner.haste(t)) * surprise
+        change = (0.012 + 0.7 * self._tuner.haste(t)) * surprise
         slope = state["slope"] + change
         tracking = feedback.gain * (change + _LEAK * (slope - state["mean_slope"]))
         extra_cost = own["residual"] * swing / _SWING**2
@@ -136,5 +137,5 @@ def _shock(before: State, after: State, unrest: Floats) -> tuple[Floats, Floats]
 
 
 def _swing(t: int) -> float:
-    """Up or down by the Thue–Morse sequence, which follows no trend or cycle of a plant's."""
-    return _SWING if t.bit_count() % 2 else -_SWING
+    """Up or down by the golden ratio, which keeps in step with no cycle of a plant's."""
+    return _SWING if t * _GOLDEN % 1 < 0.5 else -_SWING

@@ -18,7 +18,7 @@ import numpy as np
 from orfnet.arrays import Floats, Mask
 
 # Radii, in units of the set's extent.
-_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.052, 1e-9, 0.2
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.065, 1e-9, 0.2
 _PACE_RANGE = 30.0
 _LARGEST_CROWD = 16  # more agents lie too far apart to pool their noise in time
 _STRONGEST_SIGNAL = 8.0
@@ -65,7 +65,7 @@ class Tuner:
     def adjust(self, dials: Dials, t: int, signals: Signals) -> Dials:
         pace, pooling = np.exp(dials.log_pace), self.crowd**0.25
         descent = signals.descent.clip(-_STRONGEST_SIGNAL, _STRONGEST_SIGNAL)
-        shortfall = 0.38 * self.dimension * pace / pooling - signals.cost
+        shortfall = 0.55 * self.dimension * pace / pooling - signals.cost
         shortfall = np.where(signals.flat, 1, shortfall.clip(-_STRONGEST_SIGNAL, _STRONGEST_SIGNAL))
         rate = (0.05 * pace + self.haste(t)) * pooling
         # The rate is low after a long calm, so a lag beyond chance acts at a rate of its own.

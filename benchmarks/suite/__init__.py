@@ -1,0 +1,1 @@
+"""How well each method learns, in played regret."""

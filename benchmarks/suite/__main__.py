@@ -1,0 +1,70 @@
+"""make suite, or: python -m benchmarks.suite [suite|held-out|differing|units]"""
+
+import argparse
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from benchmarks.suite.formulas import load, played_regrets
+from benchmarks.suite.held_out import HELD_OUT
+from benchmarks.suite.peers import PEERS
+from benchmarks.suite.problems import DIFFERING, SUITE, TEST_SEEDS, Table
+from benchmarks.suite.store import Store
+from benchmarks.suite.tuning import tuned
+from benchmarks.tables import number, print_table
+
+_UNITS: dict[str, Table] = {
+    "× 10⁶": {"scale": 1e6},
+    "× 10⁻⁶": {"scale": 1e-6},
+    "+ 10⁶": {"offset": 1e6},
+}
+
+
+def regrets(problem: str, table: Table, method: str) -> list[float]:
+    """On the test seeds, or for a peer on as many of them as have been run."""
+    if method in PEERS:
+        return Store("peers").get(problem, method) or [np.nan]
+    algorithm = {} if method == "self-tuning" else tuned(problem, table, method)
+    return played_regrets(table, algorithm, TEST_SEEDS)
+
+
+def compare(problems: Mapping[str, Table], methods: Sequence[str]) -> None:
+    rows, ratios = [], []
+    for problem, table in problems.items():
+        orf = regrets(problem, table, "residual")
+        others = [regrets(problem, table, method) for method in methods]
+        ratios.append([np.mean(each) / np.mean(orf[: len(each)]) for each in others])
+        scenario = load(table)
+        size = f"{scenario.network.agents} × {scenario.problem.dimension}"
+        rows.append([problem, size, number(np.mean(orf)), *(f"{r:.2f}" for r in ratios[-1])])
+    means = np.exp(np.log(ratios).mean(axis=0))
+    rows.append(["**geometric mean**", "", "", *(f"**{mean:.2f}**" for mean in means)])
+    print_table(["problem", "N × d", "tuned ORF", *methods], rows)
+
+
+def units() -> None:
+    """The largest change, over the suite, in the self-tuning method's regret."""
+    changes = []
+    for table in SUITE.values():
+        plain, *others = (
+            np.mean(played_regrets(table | {"problem": table["problem"] | unit}, {}, TEST_SEEDS))
+            / unit.get("scale", 1)
+            for unit in ({}, *_UNITS.values())
+        )
+        changes.append([abs(other / plain - 1) for other in others])
+    print_table(list(_UNITS), [[f"{change:.2%}" for change in np.max(changes, axis=0)]])
+
+
+PARTS = {
+    "suite": lambda: compare(SUITE, ["self-tuning", "filtered", "control-variate", *PEERS]),
+    "held-out": lambda: compare(HELD_OUT, ["self-tuning"]),
+    "differing": lambda: compare(
+        DIFFERING, ["self-tuning", "control-variate", "control-variate/tracking"]
+    ),
+    "units": units,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=PARTS, default="suite")
+    PARTS[parser.parse_args().part]()
