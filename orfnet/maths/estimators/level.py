@@ -12,7 +12,7 @@ from orfnet.arrays import Floats, Mask, State
 TINY = 1e-150  # makes 0/0 zero, and leaves every other quotient as it is
 
 _OUTLIER = 5.2  # spreads
-_WARM_UP = 2  # residuals before the spread is trusted
+_WARM_UP = 3  # residuals, of which one wild value can spoil two
 
 
 def init_level(rows: int) -> State:
@@ -30,7 +30,7 @@ def follow_level(
     """
     error = value - state["level"]
     bound = _OUTLIER * state["spread"] * 2 ** (state["streak"] - 1).clip(0, 60)
-    bound = np.where(continued & (state["count"] < _WARM_UP), np.inf, bound)
+    bound = np.where(continued & (state["count"] == 0), np.inf, bound)
     outlier = np.abs(error) > bound
     residual = np.where(outlier, np.copysign(bound, error) * continued, error)
     excess = error - residual
@@ -40,12 +40,14 @@ def follow_level(
     count = state["count"] + informative
     weight = informative * np.maximum(memory, 1 / np.maximum(count, 1))
     spread = state["spread"] + weight * (np.abs(residual) - state["spread"])
+    warm = has_warmed_up(state)
+    spread = np.where(warm | ~informative, spread, np.minimum(spread, _OUTLIER * np.abs(error)))
 
     agreement = residual / (spread + TINY) * (state["residual"] / (spread + TINY))
     gain = (state["gain"] * (1 + 0.06 * agreement.clip(-4, 4))).clip(0.04, 1)
     jumped = ~continued | (np.sign(excess) == np.sign(state["excess"]))
     return {
-        "level": state["level"] + gain * residual + jumped * excess,
+        "level": state["level"] + np.where(warm, gain, 1) * residual + jumped * excess,
         "spread": spread,
         "count": count,
         "residual": residual,
@@ -56,4 +58,5 @@ def follow_level(
 
 
 def has_warmed_up(state: State) -> Mask:
+    """Until then a wild value is not known for one, and nothing lasting should be learnt."""
     return np.greater_equal(state["count"], _WARM_UP)

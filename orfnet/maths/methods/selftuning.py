@@ -94,10 +94,11 @@ class SelfTuning:
         direction = self._constraint.tangent(feedback.direction)
         surprise = (own["residual"] * (1 + swing) ** 0.5 / radius)[:, None] * direction
         gradient = state["mean_slope"] + feedback.gain * self._freedom * surprise
-        change = (0.012 + 0.7 * self._tuner.haste(t)) * surprise
+        warm = has_warmed_up(before)
+        change = (0.012 + 0.7 * self._tuner.haste(t)) * warm[:, None] * surprise
         slope = state["slope"] + change
         tracking = feedback.gain * (change + _LEAK * (slope - state["mean_slope"]))
-        extra_cost = own["residual"] * swing / _SWING**2
+        extra_cost = warm * own["residual"] * swing / _SWING**2
 
         path = state["path"]
         falling = -dot(gradient, path) / (np.sqrt(dot(path, path)) + TINY)
@@ -107,7 +108,7 @@ class SelfTuning:
         signals = Signals(
             descent=falling * radius / (self._freedom**0.5 * (spread + TINY)),
             cost=(cost + extra_cost) / (spread + TINY),
-            growth=growth * (has_warmed_up(before) & ~flat),
+            growth=growth * (warm & ~flat),
             flat=flat,
             shock=shock,
         )
@@ -129,7 +130,7 @@ def _shock(before: State, after: State, unrest: Floats) -> tuple[Floats, Floats]
 
     Once the radius is small, this is the only sign that the optimum has moved.
     """
-    error = after["residual"] + after["excess"]
+    error = (after["residual"] + after["excess"]) * has_warmed_up(before)
     lasting = np.abs(after["excess"] - before["excess"]) < 0.3 * error
     risen = lasting & (np.minimum(after["excess"], before["excess"]) > 0)
     rarity = np.log(30 * unrest + error**2 + TINY) - np.log(30 * unrest + TINY)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from orfnet.arrays import Floats, State, dot
 from orfnet.maths.estimators import Estimator, Observation
-from orfnet.maths.estimators.level import follow_level, init_level
+from orfnet.maths.estimators.level import follow_level, has_warmed_up, init_level
 from orfnet.settings import NonNegative
 
 
@@ -31,7 +31,7 @@ class ControlVariate(Estimator):
         level = follow_level(state, seen.value - explained, seen.continued)
         surprise = seen.along_direction(level["residual"])
         rate = self.rate + 0.19 / (1 + state["count"] / (4 * seen.freedom**1.3))
-        slope = state["slope"] + rate[:, None] / seen.freedom * surprise
+        slope = state["slope"] + (rate * has_warmed_up(state))[:, None] / seen.freedom * surprise
         mean = state["mean"] + 0.028 * (slope - state["mean"])
         gradient = slope + self.lead * (slope - mean) + self.trust * surprise
         return gradient, level | {"slope": slope, "mean": mean}

@@ -1,0 +1,104 @@
+"""The method that runs when `[algorithm]` is left out."""
+
+import numpy as np
+import pytest
+
+from orfnet import Optimizer, load_scenario, simulate
+
+SMALL = {"rounds": 600, "problem": {"dimension": 4}, "network": {"agents": 5}}
+TARGET = np.array([1.0, -2.0, 0.5])
+
+
+def played(**overrides):
+    return simulate(load_scenario(SMALL, overrides)).summary["regret"]["played"]
+
+
+def minimise(loss, rounds=600, agents=4, **keywords):
+    """The recommended point after `loss(t, points)` has given each agent its values."""
+    settings = {"dimension": 3, "radius": 5.0, "network": {"agents": agents}} | keywords
+    optimizer = Optimizer(**settings)
+    for t in range(rounds):
+        optimizer.tell(loss(t, optimizer.ask()))
+    return optimizer.recommended
+
+
+def bowl(points, centre=TARGET):
+    return np.square(points - centre).sum(axis=-1)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e6, 0.0), (1e-6, 0.0), (1e50, 0.0), (1.0, 1e6)])
+def test_units_and_level_change_nothing(scale, offset):
+    changed = played(**{"problem.scale": scale, "problem.offset": offset})
+    assert changed / scale == pytest.approx(played(), rel=0.01)
+
+
+def test_the_sides_of_a_box_change_nothing():
+    sides = np.array([1e-6, 1.0, 1e6])
+    plain = minimise(lambda t, x: bowl(x), 50, radius=None, lower=-5, upper=5)
+    box = {"radius": None, "lower": -5 * sides, "upper": 5 * sides}
+    np.testing.assert_allclose(minimise(lambda t, x: bowl(x / sides), 50, **box) / sides, plain)
+
+
+@pytest.mark.parametrize("kind", ["ball", "box", "simplex", "l1-ball"])
+def test_every_query_is_feasible_and_an_optimum_on_the_boundary_is_found(kind):
+    changes = {"constraint.kind": kind, "problem.distance": 15.0, "problem.drift": "none"}
+    run = simulate(load_scenario(SMALL, changes))
+    assert run.scenario.constraint.contains(run.queries)
+    rates = np.diff(run.metrics["regret_dynamic"])
+    assert rates[-100:].mean() < rates[0] / 100
+
+
+def test_it_follows_an_abrupt_change_after_a_long_calm():
+    rng = np.random.default_rng(0)
+
+    def loss(t, points):
+        return bowl(points, TARGET if t < 3000 else -TARGET) + 0.01 * rng.standard_normal(4)
+
+    assert np.linalg.norm(minimise(loss, 3200) + TARGET) < 0.1
+
+
+def test_agents_count_by_their_losses_and_not_by_their_own_scales():
+    weights, centres = np.array([10.0, 1, 1, 0.1]), np.array([[-1.0], [1], [2], [4]])
+    found = minimise(lambda t, x: weights * bowl(x, centres), 1500)
+    np.testing.assert_allclose(found, np.average(centres[:, 0], weights=weights), atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda t, x: bowl(x).round(),
+        lambda t, x: bowl(x) * (t > 200),
+        lambda t, x: bowl(x) + 1e9 * (np.arange(4) == t % 50),
+        lambda t, x: bowl(x) + 0.5 * t + 5 * np.sin(t / 4),
+        lambda t, x: np.where((t + np.arange(4)) % 3, bowl(x), np.nan),
+    ],
+    ids=["coarse meter", "switched off at first", "spikes", "trend and cycle", "gaps"],
+)
+def test_awkward_plants(loss):
+    assert np.linalg.norm(minimise(loss, 1000) - TARGET) < 0.3
+
+
+LIARS = {"kind": "byzantine", "agents": [3], "size": 1e90}
+
+
+@pytest.mark.parametrize(
+    ("fault", "network"),
+    [
+        ({"kind": "loss", "probability": 0.3}, {}),
+        ({"kind": "loss", "probability": 0.3, "path": "environment"}, {}),
+        ({"kind": "loss", "probability": 0.5}, {"mixing": "push-sum", "directed": True}),
+        ({"kind": "latency", "delay": 0.03}, {"policy": "stale"}),
+        ({"kind": "partition", "agents": [0, 1], "start": 100, "stop": 300}, {}),
+        ({"kind": "crash", "agents": [2], "start": 100, "stop": 300, "state": "lost"}, {}),
+        ({"kind": "duplication"}, {"quantise": 8}),
+        (LIARS, {"mixing": "nearest", "topology": "complete"}),
+        (LIARS | {"attack": "shift", "size": 0.01}, {"mixing": "nearest", "topology": "complete"}),
+    ],
+)
+def test_under_faults_it_still_beats_the_paper(fault, network):
+    setting = {"rounds": 1000, "faults": [fault], "network": {"agents": 5, **network}}
+
+    def regret(algorithm):
+        return simulate(SMALL | setting | {"algorithm": algorithm}).summary["honest_regret"]
+
+    assert regret({}) < regret({"step": 0.03, "smoothing": 0.18})  # tuned with no faults
