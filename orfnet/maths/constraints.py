@@ -106,7 +106,8 @@ class Box(Constraint):
 
     def extent(self, dimension: int) -> Floats:
         lower, upper = self.bounds
-        return (upper - lower) / 2 * float(dimension**0.5)
+        axes: Floats = (upper - lower) / 2 * dimension**0.5
+        return axes
 
     def centre(self, dimension: int) -> Floats:
         lower, upper = self.bounds

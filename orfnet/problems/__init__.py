@@ -4,12 +4,7 @@ from orfnet import plugins
 from orfnet.problems.base import ProblemSettings
 
 
-def problem_kinds() -> list[str]:
-    return plugins.catalogue(f"{__name__}.kinds")
-
-
 def find_problem(kind: str) -> type[ProblemSettings]:
-    found: type[ProblemSettings] = plugins.builtin(
-        f"{__name__}.kinds", kind, "problem.kind"
-    ).SETTINGS
+    module = plugins.builtin(f"{__name__}.kinds", kind, "problem.kind")
+    found: type[ProblemSettings] = module.SETTINGS
     return found

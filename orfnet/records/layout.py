@@ -62,8 +62,10 @@ class Checkpoint:
             raise InputError(
                 f"{folder} has format {stamp}, and this orfnet reads up to {FORMAT}. Upgrade it."
             )
-        parts = {name: section(name, states) for name in ("agents", "problem", "board")}
-        checkpoint = cls(**header | parts)
+        parts: dict[str, Any] = {
+            name: section(name, states) for name in ("agents", "problem", "board")
+        }
+        checkpoint = cls(**header, **parts)
         for name, size in checkpoint.sizes.items():
             if not (folder / name).is_file() or (folder / name).stat().st_size < size:
                 raise InputError(

@@ -23,13 +23,8 @@ COLUMNS = (
     "round",
     *(f"regret_{kind}" for kind in REGRETS),
     *("honest_regret", "variation", "loss", "played_loss", "observed", "consensus_error"),
-    *(
-        "second_moment",
-        "agents_up",
-        "staleness",
-        "latency_seconds",
-        *(f"{phase}_seconds" for phase in PHASES),
-    ),
+    *("second_moment", "agents_up", "staleness", "latency_seconds"),
+    *(f"{phase}_seconds" for phase in PHASES),
     *("elapsed_seconds", *_COUNTS),
 )
 
@@ -49,10 +44,9 @@ class Scoreboard:
     def add(self, block: Block, scores: Scores) -> State:
         """Count a block, and return the rows that are to be kept, as (rows, S) columns."""
         rounds = np.arange(block.start, block.stop)
-        kept = ((rounds + 1) % self.scenario.record.every == 0) | (
-            rounds + 1 == self.scenario.rounds
-        )
-        shown = kept | (rounds + 1 == block.stop)
+        done = rounds + 1
+        kept = (done % self.scenario.record.every == 0) | (done == self.scenario.rounds)
+        shown = kept | (done == block.stop)
         terms = self._terms(block, scores)
         totals = {
             name: running_total(self._totals.get(name, np.zeros(self._seeds)), term)

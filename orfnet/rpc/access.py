@@ -10,6 +10,8 @@ from orfnet.rpc.credentials import Credentials
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 Handler: TypeAlias = "grpc.RpcMethodHandler[Any, Any]"
 
+_OPEN_TO_ALL = ("/grpc.health.", "/grpc.reflection.")
+
 
 def bearer(token: str) -> tuple[tuple[str, str], ...]:
     """The metadata that carries a token."""
@@ -27,9 +29,8 @@ class Permit:
     def __init__(self, credentials: Credentials, context: Context) -> None:
         self._open = not credentials.secret
         if not self._open:
-            _, self._run, start, stop = _claim(credentials, context.invocation_metadata()).split(
-                ":"
-            )
+            claim = _claim(credentials, context.invocation_metadata())
+            _, self._run, start, stop = claim.split(":")
             self._start, self._stop = int(start), int(stop)
 
     def covers(self, run: str, start: int, stop: int) -> bool:
@@ -49,9 +50,7 @@ class Gate(grpc.aio.ServerInterceptor):
         handler_call_details: grpc.HandlerCallDetails,
     ) -> "Handler | None":
         method = handler_call_details.method
-        if self._credentials.secret and not method.startswith(
-            ("/grpc.health.", "/grpc.reflection.")
-        ):
+        if self._credentials.secret and not method.startswith(_OPEN_TO_ALL):
             role = _claim(self._credentials, handler_call_details.invocation_metadata).split(":")[0]
             if not role:
                 return _refusal(grpc.StatusCode.UNAUTHENTICATED, "This call needs a valid token.")

@@ -12,6 +12,7 @@ from orfnet import limits
 from orfnet.errors import InputError
 from orfnet.faults.kinds import FAULTS
 from orfnet.maths.constraints import AnyConstraint
+from orfnet.maths.methods.recipe import SELF_TUNING
 from orfnet.problems import find_problem
 from orfnet.problems.base import Resolved
 from orfnet.scenario import consistency
@@ -93,9 +94,7 @@ def _build(written: dict[str, Any], folder: Path, open_files: bool) -> Scenario:
     consistency.check_sizes(network.agents, problem.dimension)
 
     # A method that picks its own radius should not surprise a plant by leaving X.
-    self_tuning = (
-        outline.algorithm.get("estimator", None if outline.algorithm else "auto") == "auto"
-    )
+    self_tuning = not outline.algorithm or outline.algorithm.get("estimator") == SELF_TUNING
     constraint = validate_kind(
         _CONSTRAINTS, {"feasible_queries": self_tuning} | outline.constraint, "constraint", "ball"
     )

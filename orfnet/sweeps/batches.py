@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from orfnet.errors import DivergedError, OrfnetError
-from orfnet.scenario.model import Scenario
-from orfnet.simulation.simulator import simulate_seeds
+from orfnet.simulation.simulator import seeds_side_by_side, simulate_seeds
 from orfnet.sweeps.grid import Cell
 from orfnet.sweeps.outcomes import Outcome, Status
 
 _MOST_SEEDS = 64  # more side by side are no faster, and an interruption would lose more
-_MOST_COORDINATES = 50_000
 
 
 class Batch(NamedTuple):
@@ -49,18 +47,11 @@ def plan(
         # Whole cells go round the workers, and those that are left over are shared out.
         spare = len(waiting) % workers
         shares = math.ceil(workers / spare) if position >= len(waiting) - spare else 1
-        needed = math.ceil(len(left) / _side_by_side(cells[number].scenario))
+        needed = math.ceil(len(left) / min(seeds_side_by_side(cells[number].scenario), _MOST_SEEDS))
         size = math.ceil(len(left) / max(shares, needed))
         scenario = cells[number].portable()
         for first in range(0, len(left), size):
             yield Batch(number, scenario, left[first : first + size])
-
-
-def _side_by_side(scenario: Scenario) -> int:
-    network, problem = scenario.network, scenario.problem
-    if scenario.faults or network.changes != "none" or not problem.side_by_side:
-        return 1
-    return max(1, min(_MOST_SEEDS, _MOST_COORDINATES // (network.agents * problem.dimension)))
 
 
 def play(batch: Batch) -> list[Outcome]:

@@ -86,11 +86,8 @@ class Ledger:
             while len(header := file.read(_HEADER.size)) == _HEADER.size:
                 t, slot, first, count = _HEADER.unpack(header)
                 size = 8 * count * (self._shape[1] + 1)
-                if (
-                    first + count > self._shape[0]
-                    or len(body := file.read(size)) < size
-                    or not size
-                ):
+                fits = 0 < count <= self._shape[0] - first
+                if not fits or len(body := file.read(size)) < size:
                     return  # torn by a crash, and so never given as an answer
                 self._last_rounds[path] = max(self._last_rounds[path], t)
                 if t >= start:

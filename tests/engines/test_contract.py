@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 import pytest
 
-from orfnet import load_scenario, replay, simulate, simulate_seeds
+from orfnet import load_run, load_scenario, replay, simulate, simulate_seeds
 from orfnet.maths.methods.recipe import SELF_TUNING, UPDATES
 from orfnet.plugins import catalogue
 from support.cli import PAPER, PATIENT, orfnet, run_scenario
@@ -77,6 +77,7 @@ def test_every_problem_and_estimator(tmp_path, kind, algorithm):
 @pytest.mark.parametrize("network", NETWORKS.values(), ids=NETWORKS)
 def test_every_fault_and_way_of_mixing(tmp_path, network):
     scenario = BASE | {"network": BASE["network"] | network, "faults": EVERY_FAULT}
+    scenario["algorithm"] = {}  # the self-tuning method has the most state to get wrong
     counts = assert_engines_agree(tmp_path, scenario, "--processes", 3).summary["counts"]
     assert all(counts.values()), counts
 
@@ -86,15 +87,8 @@ def test_placement_and_repetition_change_no_bit(tmp_path):
     runs = [assert_engines_agree(tmp_path, scenario, "--processes", k) for k in (1, 2, 5)]
     again = tmp_path / "again"
     orfnet("run", runs[0].folder / "scenario.toml", "--out", again, "--set", "coordinator.window=1")
-    assert (
-        len(
-            {
-                (folder / "record/iterates.bin").read_bytes()
-                for folder in [again, *(run.folder for run in runs)]
-            }
-        )
-        == 1
-    )
+    for run in runs:
+        assert (run.iterates == load_run(again).iterates).all()
 
 
 def test_one_agent_in_one_dimension(tmp_path):

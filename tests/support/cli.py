@@ -60,9 +60,8 @@ class Live:
 
     @property
     def page(self):
-        return eventually(lambda: re.search(r"http://[\d.:]+/", self.output), "the page's address")[
-            0
-        ]
+        found = eventually(lambda: re.search(r"http://[\d.:]+/", self.output), "the page's address")
+        return found[0]
 
     def services(self):
         listing = self.out / "services.json"

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from orfnet.arrays import Floats, Ints, State, section
@@ -79,6 +78,8 @@ def _places(graph: Graph, topology: str) -> Floats:
     if topology == "star":
         return np.vstack([np.zeros(2), _circle(agents - 1)])
     if topology in ("geometric", "random", "edges"):
+        import networkx as nx  # slow to import
+
         drawing: nx.Graph[int] = nx.empty_graph(agents)
         drawing.add_edges_from(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
         return np.array(list(nx.spring_layout(drawing, iterations=100, seed=0).values()))
