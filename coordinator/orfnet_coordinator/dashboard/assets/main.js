@@ -67,12 +67,16 @@ function draw() {
 }
 
 let unpainted = new Set();
+const paintedOnce = new WeakSet();
 
-/** A live page shares the machine with its run, so it paints only what is near the window. */
+/** A live page shares the machine with its run, so it repaints only what is near the window. */
 function paintCards() {
+  const running = LIVE && statusOf(view.runs[0]) === "running";
   for (const parts of unpainted) {
     const { top, bottom } = parts.node.getBoundingClientRect();
-    if (LIVE && (bottom < -LOOKAHEAD_PIXELS || top > innerHeight + LOOKAHEAD_PIXELS)) continue;
+    const far = bottom < -LOOKAHEAD_PIXELS || top > innerHeight + LOOKAHEAD_PIXELS;
+    if (far && running && paintedOnce.has(parts.node)) continue;
+    paintedOnce.add(parts.node);
     unpainted.delete(parts);
     parts.paint?.();
   }
