@@ -13,6 +13,7 @@ DISROPT = "DISROPT, 10 MPI ranks"
 _TARGETS = [
     ("orfnet gRPC, 2 agent processes", DISROPT, 3.5),
     ("orfnet gRPC, 10 agent processes", "bare messages, 10 agent processes", 0.6),
+    ("orfnet gRPC, 10 agent processes", "bare messages, 10 agent processes, tuned", 0.6),
     ("orfnet simulator", "tvopt", 1.5),
     ("orfnet simulator, N = 100", "tvopt, N = 100", 10),
     ("orfnet sweep of 64 seeds (seed-rounds)", "tvopt", 25),
@@ -21,6 +22,7 @@ _TARGETS = [
 _TRIALS: dict[str, Callable[[], float]] = {
     DISROPT: lambda: peers.disropt_rate(500),
     "bare messages, 10 agent processes": lambda: bare_rate(10, 600),
+    "bare messages, 10 agent processes, tuned": lambda: bare_rate(10, 600, tuned=True),
     "orfnet gRPC, 10 agent processes": lambda: measure(600, processes=10).rate,
     "bare messages, 2 agent processes": lambda: bare_rate(2, 3000),
     "orfnet gRPC, 2 agent processes": lambda: measure(3000).rate,

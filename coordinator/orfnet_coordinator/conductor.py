@@ -9,6 +9,7 @@ from typing import Protocol
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 
+from orfnet import process
 from orfnet.errors import OrfnetError, RunError
 from orfnet.records import layout
 from orfnet.records.reading import load_run
@@ -40,6 +41,7 @@ async def conduct(
     recorder: Recorder, build: EngineBuilder, endpoint: Endpoint, audience: Audience, linger: float
 ) -> signal.Signals | None:
     """Returns the signal that cut the run short, if any. A run that fails raises its error."""
+    process.reuse_memory()
     registry, pace = CollectorRegistry(), Pace()
     registry.register(RunMetrics(recorder))
     ProcessCollector(registry=registry)

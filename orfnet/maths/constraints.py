@@ -57,8 +57,10 @@ class Ball(Constraint):
     radius: Positive = 5.0
 
     def project(self, x: Floats, margin: float | Floats = 0.0) -> Floats:
-        radius = self.radius - margin
-        return x * (radius / np.maximum(norms(x), radius + 1e-300))
+        radius, lengths = self.radius - margin, norms(x)
+        if not np.count_nonzero(lengths > radius):
+            return x
+        return x * (radius / np.maximum(lengths, radius + 1e-300))
 
     def support(self, direction: Floats) -> Floats:
         return self.radius * norms(direction)[..., 0]

@@ -56,6 +56,8 @@ class Average:
     def combine_all(self, state: State, shared: Floats, table: Floats) -> tuple[State, Floats]:
         """`combine` for the usual round, in which every speaker's row of the table is fresh."""
         if type(self) is Average:
+            if self._own_weights.shape != shared.shape:  # broadcasting short rows is slow
+                self._own_weights = np.repeat(self._own_weights, shared.shape[1], axis=1)
             return state, self._own_weights * shared + self._weighted_sum @ table
         sources = self._around.sources
         return self.combine(state, shared, Inbox(table[sources], np.ones(len(sources), bool)))

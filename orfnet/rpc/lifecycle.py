@@ -10,8 +10,10 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
+import uvloop
 from prometheus_client import CollectorRegistry, ProcessCollector
 
+from orfnet import process
 from orfnet.errors import OrfnetError
 from orfnet.rpc.credentials import Credentials
 from orfnet.rpc.logs import log, log_as_json
@@ -19,14 +21,19 @@ from orfnet.rpc.server import Endpoint, Service, serving
 from orfnet.rpc.web import serving_http
 
 Build: TypeAlias = Callable[[Credentials, CollectorRegistry], Sequence[Service]]
+Announce: TypeAlias = Callable[[dict[str, str]], None]
 
 _PR_SET_PDEATHSIG = 1
 
 
-async def serve(
-    endpoint: Endpoint, build: Build, announce: Callable[[dict[str, str]], None] | None = None
-) -> None:
+def serve(endpoint: Endpoint, build: Build, announce: Announce | None = None) -> None:
     """Serve until SIGTERM or SIGINT."""
+    process.reuse_memory()
+    process.finish_turns()
+    uvloop.run(_serve(endpoint, build, announce))
+
+
+async def _serve(endpoint: Endpoint, build: Build, announce: Announce | None) -> None:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     services = build(endpoint.credentials, registry)
@@ -61,7 +68,7 @@ def serve_as_child(builder: Callable[[dict[str, Any]], Build]) -> None:
         credentials=Credentials(orders["secret"]), message_mebibytes=orders["message_mebibytes"]
     )
     try:
-        asyncio.run(serve(endpoint, builder(orders), answer))
+        serve(endpoint, builder(orders), answer)
     except OrfnetError as error:
         answer({"error": str(error), "exit_status": error.exit_status})
 

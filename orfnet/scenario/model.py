@@ -111,7 +111,7 @@ class Scenario:
         context = Context(seeds, self.network.agents, self.rounds, self.constraint, links)
         return Oracle(self.problem, context, self.recipe.schedule)
 
-    @property
+    @cached_property
     def window(self) -> int:
         """The most rounds in flight: two blocks, so that one is scored while the next is played."""
         links, dimension = len(self.graph.senders), self.problem.dimension

@@ -5,10 +5,12 @@ import signal
 import threading
 from queue import SimpleQueue
 
+from orfnet import process
 from orfnet.sweeps.batches import Batch, play
 
 
 def main() -> None:
+    process.reuse_memory()
     # A user's objective may read and print, and must not touch the two pipes.
     orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

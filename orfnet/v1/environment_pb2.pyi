@@ -32,6 +32,7 @@ class QueryRequest(_message.Message):
     POINTS_FIELD_NUMBER: _builtins.int
     DIMENSION_FIELD_NUMBER: _builtins.int
     SLOT_FIELD_NUMBER: _builtins.int
+    PACKED_POINTS_FIELD_NUMBER: _builtins.int
     run: _builtins.str
     """Names the run. Rounds are counted per run."""
     round: _builtins.int
@@ -42,6 +43,10 @@ class QueryRequest(_message.Message):
     """The number of coordinates in a point."""
     slot: _builtins.int
     """0, or 1 for the second query of a round where the scenario grants two."""
+    packed_points: _builtins.bytes
+    """The same numbers as little-endian doubles, in place of `points`. orfnet's own environment reads
+    these faster. An external server is always sent `points`.
+    """
     @_builtins.property
     def points(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The coordinates of the first point, then of the second, and so on."""
@@ -55,10 +60,11 @@ class QueryRequest(_message.Message):
         points: _abc.Iterable[_builtins.float] | None = ...,
         dimension: _builtins.int = ...,
         slot: _builtins.int = ...,
+        packed_points: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["dimension", b"dimension", "first_agent", b"first_agent", "points", b"points", "round", b"round", "run", b"run", "slot", b"slot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dimension", b"dimension", "first_agent", b"first_agent", "packed_points", b"packed_points", "points", b"points", "round", b"round", "run", b"run", "slot", b"slot"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -31,7 +31,7 @@ class Querier:
                     run=self._run,
                     round=t,
                     first_agent=self._first + asking.start,
-                    points=queries[slot, asking].ravel().tolist(),
+                    packed_points=queries[slot, asking].astype("<f8", copy=False).tobytes(),
                     dimension=dimension,
                     slot=slot,
                 )
@@ -40,7 +40,7 @@ class Querier:
                     values[slot, asking] = answer
         return values
 
-    async def _exchange(self, request: QueryRequest) -> Floats:
+    async def _exchange(self, request: QueryRequest) -> list[float]:
         try:
             async with asyncio.timeout(self._seconds):
                 await self._call.write(request)
@@ -50,7 +50,7 @@ class Querier:
         except (grpc.RpcError, asyncio.InvalidStateError):
             response = grpc.aio.EOF
         if isinstance(response, QueryResponse):
-            return np.array(response.values)
+            return response.values[:]
         reason = await self._call.details()
         if await self._call.code() == grpc.StatusCode.ABORTED:
             raise Refusal(grpc.StatusCode.ABORTED, f"The environment gave up. {reason}")

@@ -24,7 +24,7 @@ class Answerer:
     ) -> tuple[Floats, list[int]]:
         """The values of consecutive agents' points, and the agents that were refused."""
         page, agents = self.ledger.page(t, slot), slice(first, first + len(points))
-        if not page.played[agents].any():
+        if not np.count_nonzero(page.played[agents]):
             return await self._play(t, slot, agents, points), []
 
         for stretch in consecutive(~page.played[agents]):

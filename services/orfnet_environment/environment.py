@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import grpc
-import numpy as np
 from prometheus_client import CollectorRegistry
 
-from orfnet.arrays import State, all_valid
+from orfnet.arrays import Floats, State, all_valid
 from orfnet.problems.oracle import Oracle
 from orfnet.rpc.logs import log
 from orfnet.rpc.refusals import Refusal
@@ -66,11 +65,11 @@ class Environment:
             self._answerer = Answerer(self._oracle, ledger, problem.repeatable)
         log.info("run begins", extra={"run": request.run, "round": request.start})
 
-    async def query(self, request: QueryRequest) -> QueryResponse:
+    async def query(self, request: QueryRequest, coordinates: Floats) -> QueryResponse:
         answerer, scenario, t = self._serving(request.run), self._scenario, request.round
         if request.dimension != scenario.problem.dimension:
             raise ValueError(f"a point has {scenario.problem.dimension} coordinates")
-        points = np.array(request.points).reshape(-1, request.dimension)
+        points = coordinates.reshape(-1, request.dimension)
         if not len(points) or request.first_agent + len(points) > scenario.network.agents:
             raise ValueError(f"the agents are 0 to {scenario.network.agents - 1}")
         if not all_valid(points):

@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 import grpc
+import numpy as np
 from prometheus_client import CollectorRegistry
 
 from orfnet.rpc.access import Context, Permit
@@ -37,10 +38,12 @@ class _Queries:
                 await context.write(await self._answer(request, permit))
 
     async def _answer(self, request: QueryRequest, permit: Permit) -> QueryResponse:
-        count = len(request.points) // max(request.dimension, 1)
+        packed = request.packed_points
+        numbers = np.frombuffer(packed, "<f8") if packed else np.array(request.points[:])
+        count = len(numbers) // max(request.dimension, 1)
         if not permit.covers(request.run, request.first_agent, request.first_agent + count):
             raise Refusal(grpc.StatusCode.PERMISSION_DENIED, "An agent may query only as itself.")
-        return await self._environment.query(request)
+        return await self._environment.query(request, numbers)
 
 
 class _Scoring:

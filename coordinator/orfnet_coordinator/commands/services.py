@@ -150,10 +150,8 @@ def _endpoint(
 
 
 def _serve(name: str, endpoint: "Endpoint", build: "Build") -> None:
-    import asyncio
-
     from orfnet.rpc.lifecycle import serve
     from orfnet.rpc.logs import log_as_json
 
     log_as_json(name)
-    asyncio.run(serve(endpoint, build))
+    serve(endpoint, build)

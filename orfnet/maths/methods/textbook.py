@@ -29,9 +29,9 @@ class Textbook:
         return {"x": self.project(start, 0), **prefixed("estimator", memory)}
 
     def ask(self, state: State, t: int, direction: Floats) -> Floats:
-        reach = self.schedule.smoothing_at(t)
-        offsets = np.array([[[offset * reach]] for offset in self.estimator.offsets])
-        queries: Floats = state["x"] + offsets * self.constraint.tangent(direction)
+        reach, direction = self.schedule.smoothing_at(t), self.constraint.tangent(direction)
+        points = [state["x"] + offset * reach * direction for offset in self.estimator.offsets]
+        queries: Floats = points[0][None] if len(points) == 1 else np.stack(points)
         # The margin already keeps queries in X. This removes rounding errors.
         return self.constraint.project(queries) if self.constraint.feasible_queries else queries
 
@@ -48,7 +48,7 @@ class Textbook:
         )
         before = section("estimator", state)
         gradient, after = self.estimator.update(before, seen)
-        if not feedback.observed.all():
+        if np.count_nonzero(feedback.observed) < len(gradient):
             gradient = np.where(feedback.observed[:, None], gradient, 0.0)
             after = choose_rows(feedback.observed, after, before)
         return gradient, state | prefixed("estimator", after)

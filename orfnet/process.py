@@ -1,0 +1,23 @@
+"""Settings for orfnet's own processes. A program that imports the library is left alone."""
+
+import ctypes
+import os
+import sys
+from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+
+
+def reuse_memory() -> None:
+    """Or glibc returns each block's arrays to the kernel, and the next faults them in anew."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
+        mallopt(_M_TOP_PAD, 16 * 2**20)
+
+
+def finish_turns() -> None:
+    """Let a thread go on when it wakes another. Otherwise each message interrupts its sender."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
