@@ -21,3 +21,10 @@ def finish_turns() -> None:
     if sys.platform == "linux":
         with suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+def stay_on_one_core(index: int, peers: int) -> None:
+    """Where `peers` processes fill every core, moving between cores only empties their caches."""
+    if sys.platform == "linux" and peers >= len(cores := sorted(os.sched_getaffinity(0))):
+        with suppress(OSError):
+            os.sched_setaffinity(0, [cores[index % len(cores)]])

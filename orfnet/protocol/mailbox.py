@@ -40,7 +40,7 @@ class Mailbox:
         marks = np.where(sane.ravel(), FILLED, REJECTED)
         slot.marks[rows] = marks if sent is None else np.where(sent, marks, EMPTY)
 
-    def reject(self, t: int, rows: Ints) -> None:
+    def reject(self, t: int, rows: slice | Ints) -> None:
         self.slot(t).marks[rows] = REJECTED
 
     def slot(self, t: int) -> Slot:

@@ -60,6 +60,8 @@ def serve_as_child(builder: Callable[[dict[str, Any]], Build]) -> None:
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
     log_as_json(orders["name"])
+    if "seat" in orders:
+        process.stay_on_one_core(*orders["seat"])
 
     def answer(fields: dict[str, Any]) -> None:
         print(json.dumps(fields), file=answers)

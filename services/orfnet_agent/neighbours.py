@@ -20,9 +20,10 @@ class Neighbour:
 
     agents: range
     outbox: Outbox
-    ours: Ints  # the rows of our agents that it listens to
+    speakers: list[int]  # our agents that it listens to
+    ours: Ints  # their rows
     theirs: list[int]  # its agents that we listen to
-    rows: Ints  # where their messages are filed
+    rows: slice  # where their messages are filed
     links: Ints  # the links on which they arrive
     newest: int = -1  # the last round heard from it
     absent_until: int = 0  # the coordinator's word that it sends nothing before this round
@@ -76,13 +77,16 @@ class Neighbours:
     def send(self, t: int, encoded: Array) -> None:
         present, first = self._cohort.present, self._cohort.around.agents.start
         for neighbour in self._all.values():
-            rows = neighbour.ours if present is None else neighbour.ours[present[neighbour.ours]]
+            rows, senders = neighbour.ours, neighbour.speakers
+            if present is not None:
+                rows = rows[present[rows]]
+                senders = (rows + first).tolist()
             batch = ShareRequest(
                 session=self._setup.session,
                 origin=first,
                 round=t,
-                senders=(rows + first).tolist(),
-                payload=encoded[rows].tobytes(),
+                senders=senders,
+                payload=encoded.take(rows, axis=0).tobytes(),
                 sent_at=time.time(),
             )
             neighbour.outbox.send(batch)
@@ -125,10 +129,11 @@ class Neighbours:
         self._awaited = []
         return [neighbour.agents for neighbour in missing]
 
-    def note_latency(self, t: int, latency: Array) -> None:
-        """Add the measured time in transit to a round's links."""
+    def note_latency(self, rounds: range, latency: Array) -> None:
+        """Add the measured time in transit to a block's (rounds, links)."""
         for neighbour in self._all.values():
-            latency[neighbour.links] += neighbour.transit.pop(t, 0.0)
+            transit = np.array([neighbour.transit.get(t, 0.0) for t in rounds])
+            latency[:, neighbour.links] += transit[:, None]
 
     def take_heard(self, stop: int) -> list[ShareRequest]:
         """The batches received for rounds before `stop`, each given out once."""
@@ -154,9 +159,10 @@ class Neighbours:
                 neighbour.outbox.send(word)
 
     def _file(self, neighbour: Neighbour, batch: ShareRequest) -> None:
-        senders, rows = list(batch.senders), neighbour.rows
+        senders = batch.senders[:]
+        rows: Ints | slice = neighbour.rows
         if senders != neighbour.theirs:
-            rows = rows[np.isin(neighbour.theirs, senders)]
+            rows = neighbour.rows.start + np.flatnonzero(np.isin(neighbour.theirs, senders))
             if self._cohort.around.speakers[rows].tolist() != senders:
                 raise ValueError("the senders are not neighbours of ours, in rising order")
         payload, size = batch.payload, self._cohort.encoding.message_bytes
@@ -174,9 +180,10 @@ class Neighbours:
         return Neighbour(
             agents=range(start, stop),
             outbox=Outbox(peer.contact, self._tls, self._timing.patience),
+            speakers=list(peer.speakers),
             ours=np.array(peer.speakers, dtype=np.int64) - around.agents.start,
             theirs=around.speakers[rows].tolist(),
-            rows=rows,
+            rows=slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) else slice(0, 0),
             links=np.flatnonzero((start <= around.senders) & (around.senders < stop)),
         )
 

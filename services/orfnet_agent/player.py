@@ -31,8 +31,8 @@ class Player:
                 self._skip(t)
             else:
                 block.seconds[row] = await self._round(t)
-                self._neighbours.note_latency(t, block.latency[row])
         self._neighbours.round = rounds.stop
+        self._neighbours.note_latency(rounds, block.latency)
         return block
 
     async def _round(self, t: int) -> tuple[float, float, float]:

@@ -51,7 +51,7 @@ class Ledger:
         header = _HEADER.pack(t, slot, first, len(values))
         self._file.write(header + points.tobytes() + values.tobytes())
         self._file.flush()
-        self._last_rounds[self._path] = max(self._last_rounds[self._path], t)
+        self._newest = max(self._newest, t)
         self.note(t, slot, first, points, values)
 
     def note(self, t: int, slot: int, first: int, points: Floats, values: Floats) -> None:
@@ -64,6 +64,7 @@ class Ledger:
         if durable > self._durable:
             self._durable = durable
             self.close()
+            self._last_rounds[self._path] = self._newest
             self._next_file()
             for path, last in list(self._last_rounds.items()):
                 if last < durable and path != self._path:
@@ -78,7 +79,7 @@ class Ledger:
         number = 1 + max((int(path.stem) for path in self._last_rounds), default=0)
         self._path = self._folder / f"{number:012}{_SUFFIX}"
         self._file: BinaryIO = self._path.open("wb")
-        self._last_rounds[self._path] = -1
+        self._last_rounds[self._path] = self._newest = -1
 
     def _load(self, path: Path, start: int) -> None:
         self._last_rounds[path] = -1

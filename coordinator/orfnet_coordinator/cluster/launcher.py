@@ -28,8 +28,12 @@ _LONGEST_LINE = 2**20
 
 
 class Child(Member):
-    def __init__(self, name: str, agents: range, stage: Stage, moved: Callable[[], None]) -> None:
-        super().__init__(name, agents)
+    def __init__(
+        self, name: str, places: dict[str, range], stage: Stage, moved: Callable[[], None]
+    ) -> None:
+        """`places` has the agents of each agent process."""
+        super().__init__(name, places.get(name, range(0)))
+        self._hosts = list(places)
         self._stage, self._moved = stage, moved
         self._log = stage.recorder.folder / layout.LOGS / f"{name}.log"
         self._process: asyncio.subprocess.Process | None = None
@@ -105,7 +109,10 @@ class Child(Member):
             "message_mebibytes": scenario.message_mebibytes,
         }
         if self.agents:
-            return orders | {"estimators": [*filter(is_users_own, [scenario.algorithm.estimator])]}
+            return orders | {
+                "estimators": [*filter(is_users_own, [scenario.algorithm.estimator])],
+                "seat": [self._hosts.index(self.name), len(self._hosts)],
+            }
         places = {"scenario": folder / layout.SCENARIO, "state": folder / layout.LEDGER}
         return orders | {key: str(path) for key, path in places.items()}
 

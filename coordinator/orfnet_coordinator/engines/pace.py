@@ -2,7 +2,7 @@
 
 from orfnet.scenario.model import Scenario
 
-_BLOCK_SECONDS = 0.1  # long enough to hide a block's fixed cost, and short enough to feel live
+_BLOCK_SECONDS = 0.25  # long enough to hide a block's fixed cost, and short enough to feel live
 
 
 class Pace:

@@ -41,8 +41,7 @@ async def launched(places: dict[str, range], stage: Stage) -> AsyncIterator[Engi
         publish()
         await _drive(children[-1], children[:-1], stage)
 
-    everyone = places | {ENVIRONMENT: range(0)}
-    children = [Child(name, agents, stage, publish) for name, agents in everyone.items()]
+    children = [Child(name, places, stage, publish) for name in (*places, ENVIRONMENT)]
     try:
         yield play
     finally:
