@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.stats import gmean
 
 from benchmarks.suite.formulas import load, played_regrets
 from benchmarks.suite.held_out import HELD_OUT
@@ -13,6 +14,7 @@ from benchmarks.suite.store import Store
 from benchmarks.suite.tuning import tuned
 from benchmarks.tables import number, print_table
 
+_ESTIMATORS = ("regression", "control-variate", "filtered")
 _UNITS: dict[str, Table] = {
     "× 10⁶": {"scale": 1e6},
     "× 10⁻⁶": {"scale": 1e-6},
@@ -36,10 +38,14 @@ def compare(problems: Mapping[str, Table], methods: Sequence[str]) -> None:
         ratios.append([np.mean(each) / np.mean(orf[: len(each)]) for each in others])
         scenario = load(table)
         size = f"{scenario.network.agents} × {scenario.problem.dimension}"
-        rows.append([problem, size, number(np.mean(orf)), *(f"{r:.2f}" for r in ratios[-1])])
-    means = np.exp(np.log(ratios).mean(axis=0))
-    rows.append(["**geometric mean**", "", "", *(f"**{mean:.2f}**" for mean in means)])
+        rows.append([problem, size, number(np.mean(orf)), *map(_ratio, ratios[-1])])
+    overall = {"geometric mean": gmean(ratios), "median": np.median(ratios, axis=0)}
+    rows += [[f"**{name}**", "", "", *map(_ratio, each)] for name, each in overall.items()]
     print_table(["problem", "N × d", "tuned ORF", *methods], rows)
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:.2f}" if 0.01 <= ratio < 100 else f"{ratio:.1e}"
 
 
 def units() -> None:
@@ -56,7 +62,7 @@ def units() -> None:
 
 
 PARTS = {
-    "suite": lambda: compare(SUITE, ["self-tuning", "filtered", "control-variate", *PEERS]),
+    "suite": lambda: compare(SUITE, ["self-tuning", *_ESTIMATORS, *PEERS]),
     "held-out": lambda: compare(HELD_OUT, ["self-tuning"]),
     "differing": lambda: compare(
         DIFFERING, ["self-tuning", "control-variate", "control-variate/tracking"]

@@ -6,6 +6,7 @@ Table = dict[str, Any]
 
 ROUNDS = 2000
 TUNING_SEEDS = list(range(8))
+CHECKING_SEEDS = list(range(48))
 TEST_SEEDS = list(range(1000, 1020))
 
 

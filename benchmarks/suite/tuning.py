@@ -1,19 +1,20 @@
 """Grid search for a step and a smoothing."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from math import log
 from statistics import fmean
 
 from benchmarks.suite.formulas import load, played_regrets
-from benchmarks.suite.problems import TUNING_SEEDS, Table
+from benchmarks.suite.problems import CHECKING_SEEDS, TUNING_SEEDS, Table
 from benchmarks.suite.store import Store
 
 Cell = tuple[int, int]
 
 # Steps are the powers of 2, and smoothings the powers of √2. The grid has no edge.
 _STEP_RATIO, _SMOOTHING_RATIO = 2.0, 2.0**0.5
+_STEPS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0, 100.0)  # for a first look
 
 
 def tuned(problem: str, table: Table, method: str) -> Table:
@@ -23,22 +24,23 @@ def tuned(problem: str, table: Table, method: str) -> Table:
     scenario = load(table)
     room = scenario.constraint.inradius(scenario.problem.dimension)
 
-    def regret(step: float, smoothing: float) -> float:
+    def regret(step: float, smoothing: float, seeds: list[int] = TUNING_SEEDS) -> float:
         if table["constraint"].get("feasible_queries") and smoothing >= room:
             return float("inf")
         settings = algorithm | {"step": step, "smoothing": smoothing}
-        return fmean(played_regrets(table, settings, TUNING_SEEDS))
+        return fmean(played_regrets(table, settings, seeds))
 
     store = Store("tuned")
     if store.get(problem, method) is None:
         if method == "residual":
-            starts = list(
-                product((1e-6, 1e-4, 1e-2, 1.0, 100.0), (room / 1e4, room / 60, room / 8))
-            )
+            starts = list(product(_STEPS, (room / 1e4, room / 60, room / 16, room / 4)))
         else:
             orf = tuned(problem, table, "residual")
             starts = [(orf["step"], orf["smoothing"])]
-        step, smoothing = _search(regret, starts)
+        step, smoothing = best = _search(regret, starts)
+        # The best cell may lie at the edge of stability, where a rare seed blows up.
+        if regret(*best, CHECKING_SEEDS) > 1.5 * regret(*best):
+            step, smoothing = _search(partial(regret, seeds=CHECKING_SEEDS), [best])
         store.put(problem, method, {"step": step, "smoothing": smoothing})
     return algorithm | store.get(problem, method)
 

@@ -89,7 +89,8 @@ def _check_smoothing(scenario: Scenario) -> None:
 def _check_estimator(scenario: Scenario) -> None:
     name, problem = scenario.algorithm.estimator, scenario.problem
     estimator = find_estimator(name)
-    validate(estimator, scenario.recipe.options, "algorithm.options")
+    configured = validate(estimator, scenario.recipe.options, "algorithm.options")
+    configured.check(scenario.network.agents, problem.dimension)
     if (needed := len(estimator.offsets)) > problem.queries:
         raise InputError(
             f"algorithm.estimator: {name} makes {needed} queries a round, and the problem grants "

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from orfnet import InputError, Observation, load_run, load_scenario, simulate, simulate_seeds
+from orfnet.arrays import norms
 from orfnet.maths.estimators import find_estimator
 from orfnet.maths.estimators.level import follow_level, init_level
 from support.cli import orfnet
@@ -40,6 +41,25 @@ def test_each_has_less_variance_than_the_one_before():
     assert variate < filtered / 5
 
 
+def test_regression_knows_the_gradient_where_it_has_just_arrived():
+    """On a bowl, after steps of three times δ, with no lag."""
+    estimator, rng = find_estimator("regression")(lead=0.0, trust=0.0), np.random.default_rng(0)
+    state, x = estimator.init(20, 3), np.zeros((20, 3))
+    for t in range(150):
+        step, direction = (v / norms(v) for v in rng.standard_normal((2, 20, 3)))
+        x = 0.9 * x + 0.3 * step
+        query = x + 0.1 * direction
+        values = 100 + np.square(query - SLOPE).sum(axis=1)[None]
+        seen = Observation(values, query, direction, 0.1, 3, np.full(20, t > 0))
+        gradient, state = estimator.update(state, seen)
+    np.testing.assert_allclose(gradient, 2 * (x - SLOPE), atol=0.1)
+
+
+def test_regression_refuses_a_covariance_too_large_to_send():
+    with pytest.raises(InputError, match="control-variate"):
+        load_scenario(None, {"algorithm.estimator": "regression", "problem.dimension": 100_000})
+
+
 def follow(values, gap=None):
     state, states = init_level(1), []
     for t, value in enumerate(values):
@@ -67,7 +87,7 @@ def test_a_jump_during_a_gap_is_no_residual():
     assert np.abs(followed["residual"]).max() < 5
 
 
-@pytest.mark.parametrize("name", ["filtered", "control-variate"])
+@pytest.mark.parametrize("name", ["filtered", "control-variate", "regression"])
 def test_it_beats_residual_feedback_at_that_ones_best_settings(name):
     def regret(estimator):
         algorithm = {"estimator": estimator, "step": 0.0312, "smoothing": 0.177}

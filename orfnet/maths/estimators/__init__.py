@@ -42,6 +42,9 @@ class Estimator(Settings):
     offsets: ClassVar[tuple[float, ...]] = (1.0,)
     needs_gradient: ClassVar[bool] = False
 
+    def check(self, agents: int, dimension: int) -> None:
+        """Raise `InputError` for sizes that this estimator cannot serve."""
+
     def init(self, rows: int, dimension: int) -> State:
         return {}
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from orfnet.arrays import Floats, State, choose_rows, dot, prefixed, section
 from orfnet.maths.constraints import Constraint
-from orfnet.maths.estimators.level import TINY, follow_level, has_warmed_up, init_level
+from orfnet.maths.estimators.level import follow_level, init_level
+from orfnet.maths.estimators.residuals import TINY, has_warmed_up
 from orfnet.maths.methods.base import Feedback, Step
 from orfnet.maths.methods.tuner import Dials, Signals, Tuner
 

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from orfnet.arrays import Floats, State, dot
 from orfnet.maths.estimators import Estimator, Observation
-from orfnet.maths.estimators.level import follow_level, has_warmed_up, init_level
+from orfnet.maths.estimators.level import follow_level, init_level
+from orfnet.maths.estimators.residuals import has_warmed_up
 from orfnet.settings import NonNegative
 
 
