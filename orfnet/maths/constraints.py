@@ -125,7 +125,8 @@ class Simplex(Constraint):
     def project(self, x: Floats, margin: float | Floats = 0.0) -> Floats:
         dimension = x.shape[-1]
         floor = margin * ((dimension - 1) / dimension) ** 0.5
-        return _onto_simplex(x, self.total - dimension * floor) + floor
+        inside: Floats = _onto_simplex(x, self.total - dimension * floor) + floor
+        return inside
 
     def support(self, direction: Floats) -> Floats:
         largest: Floats = direction.max(axis=-1)

@@ -33,6 +33,7 @@ class Ledger:
         self._pages: dict[tuple[int, int], Page] = {}
         self._last_rounds: dict[Path, int] = {}
         self._durable = 0
+        self._newest = -1  # the last round in the open file
         folder.mkdir(parents=True, exist_ok=True)
         for path in sorted(folder.glob(f"*{_SUFFIX}")):
             self._load(path, start)
