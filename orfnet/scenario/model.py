@@ -121,7 +121,7 @@ class Scenario:
     def message_mebibytes(self) -> int:
         """A size that no gRPC message of this scenario reaches."""
         agents, links = self.network.agents, len(self.graph.senders)
-        vectors = agents * (16 + self.network.max_age) + 2 * links
+        vectors = agents * (16 + 2 * self.network.max_age) + 2 * links
         size = 8 * vectors * (self.problem.dimension + 4) // 2**20
         return min(limits.MESSAGE_MEBIBYTES + size, limits.MOST_MESSAGE_MEBIBYTES)
 

@@ -11,12 +11,12 @@ from orfnet.records.files import read_arrays, write_arrays
 from support.cli import orfnet
 from support.recovery import assert_whole
 
-STORED = Path(__file__).with_name("format-1")
+STORED = sorted(Path(__file__).parent.glob("format-*/*"))
 
 
-@pytest.fixture
-def folder(tmp_path):
-    return shutil.copytree(STORED, tmp_path / "run")
+@pytest.fixture(params=STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def folder(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "run")
 
 
 def test_a_stored_scenario_gives_the_same_run(folder):

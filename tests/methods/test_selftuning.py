@@ -71,8 +71,16 @@ def test_agents_count_by_their_losses_and_not_by_their_own_scales():
         lambda t, x: bowl(x) + 1e9 * (np.arange(4) == t % 50),
         lambda t, x: bowl(x) + 0.5 * t + 5 * np.sin(t / 4),
         lambda t, x: np.where((t + np.arange(4)) % 3, bowl(x), np.nan),
+        lambda t, x: np.where(x[:, 1] > TARGET[1] - 0.05, bowl(x), np.nan),
     ],
-    ids=["coarse meter", "switched off at first", "spikes", "trend and cycle", "gaps"],
+    ids=[
+        "coarse meter",
+        "switched off at first",
+        "spikes",
+        "trend and cycle",
+        "gaps",
+        "fails past the optimum",
+    ],
 )
 def test_awkward_plants(loss):
     assert np.linalg.norm(minimise(loss, 1000) - TARGET) < 0.3

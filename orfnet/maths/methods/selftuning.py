@@ -37,9 +37,12 @@ class SelfTuning:
     def init(self, start: Floats) -> State:
         rows = len(start)
         return {
-            "x": self._constraint.project(start),
+            **dict.fromkeys(("x", "answered"), self._constraint.project(start)),
             **{name: np.zeros_like(start) for name in ("slope", "mean_slope", "path")},
-            **{name: np.zeros(rows) for name in ("curvature", "spread", "value", "unrest")},
+            **{
+                name: np.zeros(rows)
+                for name in ("curvature", "spread", "value", "unrest", "misses")
+            },
             **{name: np.full(rows, dial) for name, dial in self._tuner.first()._asdict().items()},
             **prefixed("own", init_level(rows)),
         }
@@ -53,15 +56,17 @@ class SelfTuning:
     def tell(self, state: State, t: int, feedback: Feedback) -> Step:
         learnt = state | self._learn(state, t, feedback)
         gradient = learnt.pop("gradient") * feedback.observed[:, None]
+        point = state["x"]
         if not feedback.observed.all():
-            learnt = choose_rows(feedback.observed, learnt, state)
+            learnt = choose_rows(feedback.observed, learnt, state | {"misses": state["misses"] + 1})
+            point = point + _retreat(learnt)
 
         radius, pace = np.exp(state["log_radius"]), np.exp(state["log_pace"])
         stride = pace * self._tuner.crowd**0.5 * radius
         rate = stride * radius / (self._freedom * (learnt["spread"] + TINY))
         longest = _LONGEST_STEP * radius / (np.sqrt(dot(gradient, gradient)) + TINY)
         step = np.minimum(rate, longest)[:, None] * gradient - _MOMENTUM * state["path"]
-        point = state["x"] - self._extent * step
+        point = point - self._extent * step
         shared = np.column_stack([point, learnt["mean_slope"], *(learnt[n] for n in _NUMBERS)])
         return Step(learnt, shared, gradient / self._extent)
 
@@ -121,9 +126,21 @@ class SelfTuning:
             "spread": spread,
             "value": value,
             "unrest": unrest,
+            "answered": feedback.queries[0],
+            "misses": np.zeros(len(value)),
             **self._tuner.adjust(dials, t, signals)._asdict(),
             **prefixed("own", own),
         }
+
+
+def _retreat(state: State) -> Floats:
+    """A plant may fail in part of X, so after several misses, go back towards the last answer.
+
+    This ends after a while, or an agent whose plant is down would hold the others back.
+    """
+    lost = (state["misses"] >= 3) & (state["misses"] < 12)
+    step: Floats = lost[:, None] * (state["answered"] - state["x"]) / 2
+    return step
 
 
 def _shock(before: State, after: State, unrest: Floats) -> tuple[Floats, Floats]:
