@@ -1,4 +1,4 @@
-"""Problems that played no part in the design of the self-tuning method."""
+"""Problems that set none of the constants of the self-tuning method."""
 
 from typing import Any
 
