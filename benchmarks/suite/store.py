@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from orfnet.records.files import write_text
+
 
 class Store:
     """One value for each problem and method."""
@@ -18,9 +20,7 @@ class Store:
     def put(self, problem: str, method: str, value: Any) -> None:
         entries = self._read() | {f"{problem}/{method}": value}
         lines = [f"{json.dumps(key)}: {json.dumps(entries[key])}" for key in sorted(entries)]
-        draft = self._path.with_suffix(".tmp")
-        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-        draft.replace(self._path)
+        write_text(self._path, "{\n" + ",\n".join(lines) + "\n}\n")
 
     def _read(self) -> dict[str, Any]:
         return json.loads(self._path.read_text()) if self._path.exists() else {}

@@ -33,7 +33,6 @@ class Ledger:
         self._pages: dict[tuple[int, int], Page] = {}
         self._last_rounds: dict[Path, int] = {}
         self._durable = 0
-        self._newest = -1  # the last round in the open file
         folder.mkdir(parents=True, exist_ok=True)
         for path in sorted(folder.glob(f"*{_SUFFIX}")):
             self._load(path, start)
@@ -52,7 +51,7 @@ class Ledger:
         header = _HEADER.pack(t, slot, first, len(values))
         self._file.write(header + points.tobytes() + values.tobytes())
         self._file.flush()
-        self._newest = max(self._newest, t)
+        self._last_rounds[self._path] = max(self._last_rounds[self._path], t)
         self.note(t, slot, first, points, values)
 
     def note(self, t: int, slot: int, first: int, points: Floats, values: Floats) -> None:
@@ -65,7 +64,6 @@ class Ledger:
         if durable > self._durable:
             self._durable = durable
             self.close()
-            self._last_rounds[self._path] = self._newest
             self._next_file()
             for path, last in list(self._last_rounds.items()):
                 if last < durable and path != self._path:
@@ -80,7 +78,7 @@ class Ledger:
         number = 1 + max((int(path.stem) for path in self._last_rounds), default=0)
         self._path = self._folder / f"{number:012}{_SUFFIX}"
         self._file: BinaryIO = self._path.open("wb")
-        self._last_rounds[self._path] = self._newest = -1
+        self._last_rounds[self._path] = -1
 
     def _load(self, path: Path, start: int) -> None:
         self._last_rounds[path] = -1
